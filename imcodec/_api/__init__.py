@@ -1,0 +1,1 @@
+"""The functions that `imcodec` exports: they check arguments and choose the format."""

@@ -1,0 +1,249 @@
+"""Encoding, to bytes and to files."""
+
+import contextlib
+import io
+import os
+from collections.abc import Callable, Mapping, Sequence
+from types import TracebackType
+from typing import Any, BinaryIO, Self, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from imcodec._core import checks
+from imcodec._core.atomic import atomic_write
+from imcodec._core.errors import InputError
+from imcodec._core.info import Presets
+from imcodec._core.metadata import Metadata, as_metadata
+from imcodec._core.samples import as_samples
+from imcodec._core.workers import Progress, Workers
+from imcodec._imc.methods import METHOD_IDS
+from imcodec._imc.writer import ImcWriter
+from imcodec._jls import writer as jls
+
+METHODS = ("jls", *METHOD_IDS)
+SUFFIX_METHODS = {".jls": "jls", ".jpls": "jls", ".imc": "fast"}
+
+Write = Callable[[Any], object]
+
+# The options of "jls" alone, with the values that ask for nothing.
+_JLS_DEFAULTS = {
+    "near": 0,
+    "interleave": None,
+    "color_transform": None,
+    "restart_interval": 0,
+    "presets": None,
+    "point_transform": 0,
+    "spiff": False,
+}
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `encode`."""
+
+    near: int
+    bits: int | None
+    threads: int | None
+    metadata: Metadata | Mapping[str, Any] | None
+    progress: Progress | None
+    interleave: str | None
+    color_transform: str | None
+    restart_interval: int
+    presets: Presets | Mapping[str, int] | None
+    point_transform: int
+    spiff: bool
+
+
+def encode(image: ArrayLike, method: str = "jls", **options: Unpack[Options]) -> bytes:
+    """Encode an image as the bytes of a file.
+
+    Args:
+        image: `(height, width)` or `(height, width, channels)` of bool, uint8, int8, uint16 or int16, in any byte
+            order and layout. "fast" and "dense" also take `(frames, height, width, channels)`.
+        method: "jls" for standard JPEG-LS; "fast" or "dense" for .imc.
+
+    Keyword Args:
+        bits: The depth of the samples; by default the full width of their type.
+        metadata: A Metadata, or a dict with its keys.
+        threads: The most threads to use; by default, one for each core. The bytes don't depend on it.
+        progress: Called on the calling thread with the samples done and their total. It may raise to stop the call.
+        near: "jls" only: the largest error to allow in a sample. The default, 0, is lossless.
+        interleave: "jls" only: "none", "line" or "sample". By default, one that every decoder reads.
+        color_transform: "jls" only: "hp1", "hp2", "hp3" or "auto". Smaller, but not every decoder knows them.
+        restart_interval: "jls" only: rows between restart markers, which allow threads, regions and salvage.
+        presets: "jls" only: a Presets, or a dict with its keys.
+        point_transform: "jls" only: how many low bits to leave out.
+        spiff: "jls" only: whether to start with a SPIFF header.
+    """
+    buffer = io.BytesIO()
+    _prepare(image, method, options)(buffer.write)
+    return buffer.getvalue()
+
+
+def imwrite(
+    path: str | os.PathLike[str] | BinaryIO, image: ArrayLike, method: str | None = None, **options: Unpack[Options]
+) -> None:
+    """Encode an image to a path or a binary file, with the options of `encode`.
+
+    A path is replaced atomically. Without `method`, `.jls` means "jls" and `.imc` means "fast"; a file object with
+    neither in its name gets "jls".
+    """
+    write_to = _prepare(image, _method_for(path, method), options)
+    if isinstance(path, str | os.PathLike):
+        with atomic_write(path) as file:
+            write_to(file.write)
+    else:
+        write_to(_writer_of(path))
+
+
+def encode_planes(
+    planes: Sequence[ArrayLike], sampling: Sequence[tuple[int, int]] | None = None, **options: Unpack[Options]
+) -> bytes:
+    """Encode two-dimensional planes, which may be subsampled, as the components of a JPEG-LS file.
+
+    Args:
+        planes: One array for each component, all of one type.
+        sampling: Each plane's `(horizontal, vertical)` sampling factors, from 1 to 4. By default, the smallest
+            that fit the planes' shapes.
+        options: As for `encode`.
+    """
+    jls_options = _jls_options(options)
+    metadata = as_metadata(options.get("metadata"))
+    checked = [as_samples(plane, options.get("bits"), as_metadata(None)) for plane in planes]
+    if not checked or any(plane.ndim != 2 or plane.dtype != checked[0].dtype for plane in checked):
+        raise InputError("planes must be one or more two-dimensional arrays of one type")
+    workers = Workers(options.get("threads"), options.get("progress"), sum(plane.array.size for plane in checked))
+    buffer = io.BytesIO()
+    jls.write_planes(buffer.write, checked, sampling, metadata, workers, **jls_options)
+    workers.finish()
+    return buffer.getvalue()
+
+
+class StackWriter:
+    """Writes an .imc stack one frame at a time, so that it may be larger than memory.
+
+    Use it in a `with` block. The file appears, whole, when the block ends without an error. Frames are
+    `(height, width)` or `(height, width, channels)`, all alike; the stack decodes with four axes.
+    """
+
+    __module__ = "imcodec"
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | BinaryIO,
+        method: str = "fast",
+        *,
+        bits: int | None = None,
+        threads: int | None = None,
+        metadata: Metadata | Mapping[str, Any] | None = None,
+    ) -> None:
+        self._method = _method_for(path, checks.choice("a stack's method", method, METHOD_IDS))
+        self._path, self._bits, self._metadata = path, bits, as_metadata(metadata)
+        self._threads = Workers(threads).threads
+        self._exits = contextlib.ExitStack()
+        self._file: BinaryIO | None = None
+
+    def __enter__(self) -> Self:
+        if isinstance(self._path, str | os.PathLike):
+            file = self._exits.enter_context(atomic_write(self._path))
+        elif (
+            hasattr(self._path, "seekable")
+            and self._path.seekable()
+            and "a" not in str(getattr(self._path, "mode", ""))
+        ):
+            file = self._path
+        else:
+            raise InputError("a stack needs a path or a seekable binary file: its header is completed last")
+        self._file, self._start = file, file.tell()
+        self._writer = ImcWriter(_writer_of(file), self._method, self._metadata)
+        return self
+
+    def write(self, frame: ArrayLike, *, progress: Progress | None = None) -> None:
+        """Append a frame."""
+        if self._file is None:
+            raise InputError("a StackWriter must be used in a with block")
+        samples = as_samples(frame, self._bits, self._metadata)
+        if samples.ndim == 4:
+            raise InputError(f"a frame must have two or three axes, not shape {samples.array.shape}")
+        workers = Workers(self._threads, progress, samples.array.size)
+        self._writer.add(samples._replace(ndim=4), workers)
+        workers.finish()
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        file, self._file = self._file, None
+        if error is not None or file is None:
+            self._exits.__exit__(kind, error, traceback)
+            return
+        with self._exits:
+            self._writer.finish()
+            end = file.tell()
+            file.seek(self._start)
+            _writer_of(file)(self._writer.header_bytes())
+            file.seek(end)
+
+
+def _jls_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that only "jls" has, after a check that no keyword is unknown."""
+    for name in options:
+        if name not in Options.__optional_keys__:
+            raise InputError(f"unknown option {name!r}; the options are {', '.join(Options.__annotations__)}")
+    return {name: options.get(name, default) for name, default in _JLS_DEFAULTS.items()}
+
+
+def _prepare(image: ArrayLike, method: str, options: Options) -> Callable[[Write], None]:
+    """Check the arguments, and return a function that writes the file."""
+    checks.choice("method", method, METHODS)
+    jls_options = _jls_options(options)
+    metadata = as_metadata(options.get("metadata"))
+    samples = as_samples(image, options.get("bits"), metadata)
+    workers = Workers(options.get("threads"), options.get("progress"), samples.array.size)
+    if method != "jls":
+        for name, value in jls_options.items():
+            if value != _JLS_DEFAULTS[name]:
+                raise InputError(f'{name}={value!r} needs method "jls"; "{method}" has no such option')
+    elif samples.ndim == 4:
+        raise InputError(f'JPEG-LS holds one image, not a stack of shape {samples.array.shape}; use "fast" or "dense"')
+
+    def write_to(write: Write) -> None:
+        if method == "jls":
+            jls.write_image(write, samples, metadata, workers, **jls_options)
+        else:
+            writer = ImcWriter(write, method, metadata)
+            writer.add(samples, workers)
+            writer.finish()
+        workers.finish()
+
+    return write_to
+
+
+def _method_for(path: Any, method: str | None) -> str:
+    """The method to use for a path, refusing one that contradicts its suffix."""
+    is_path = isinstance(path, str | os.PathLike)
+    name = os.fspath(path) if is_path else getattr(path, "name", "")
+    suffix = os.path.splitext(name)[1].lower() if isinstance(name, str) else ""
+    implied = SUFFIX_METHODS.get(suffix)
+    if method is None:
+        if implied is None and is_path:
+            raise InputError(f"cannot tell the method from the name {name!r}; use .jls or .imc, or give method")
+        return implied or "jls"
+    checks.choice("method", method, METHODS)
+    if implied is not None and (implied == "jls") != (method == "jls"):
+        raise InputError(f'method "{method}" writes {".jls" if method == "jls" else ".imc"} files, not {suffix}')
+    return method
+
+
+def _writer_of(file: Any) -> Write:
+    """A function that writes all that it is given, which the `write` of an unbuffered file need not do."""
+    if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+        raise InputError(f"expected a path or a file opened in binary mode, not {type(file).__name__}")
+
+    def write(data: Any) -> None:
+        rest = bytes(data)
+        while rest:
+            written = file.write(rest)
+            if written is None and isinstance(file, io.RawIOBase):
+                raise BlockingIOError("the file is non-blocking and full")
+            rest = rest[len(rest) if written is None else written :]
+
+    return write

@@ -1,0 +1,1 @@
+"""Parts that every format shares. Nothing here knows a format."""

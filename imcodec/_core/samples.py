@@ -1,0 +1,91 @@
+"""Checks of the arrays that callers pass, and their description for the formats."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from imcodec._core import checks
+from imcodec._core.errors import InputError
+from imcodec._core.metadata import COLOR_CHANNELS, Metadata
+
+SAMPLE_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "int8", "int16", "bool"))
+
+
+class Samples(NamedTuple):
+    """An image that is fit to encode: every sample is within `bits`."""
+
+    array: np.ndarray  # (frames, height, width, channels), a view in the caller's byte order and memory layout
+    ndim: int  # how many of those axes the caller's array had: 2, 3 (with channels) or 4
+    dtype: np.dtype  # one of SAMPLE_TYPES
+    bits: int  # 1 to 16
+
+
+def full_bits(dtype: np.dtype) -> int:
+    """The depth that holds every value of a sample type."""
+    return 1 if dtype.kind == "b" else 8 * dtype.itemsize
+
+
+def value_range(dtype: np.dtype, bits: int) -> tuple[int, int]:
+    """The least and the greatest sample of a depth."""
+    low = -(1 << (bits - 1)) if dtype.kind == "i" else 0
+    return low, low + (1 << bits) - 1
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that can't be written. Kernels get all inputs so, or each would be compiled for both kinds."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def as_samples(image: Any, bits: int | None, metadata: Metadata) -> Samples:
+    """Check an image against its depth and its metadata."""
+    array = _as_array(image)
+    dtype = array.dtype if array.dtype.isnative else array.dtype.newbyteorder("=")
+    if dtype not in SAMPLE_TYPES:
+        raise InputError(f"samples of type {dtype} are not supported; use bool, uint8, int8, uint16 or int16")
+    if not 2 <= array.ndim <= 4 or array.size == 0:
+        raise InputError(
+            f"an image of shape {array.shape} is not supported; it must be (height, width), (height, width, channels)"
+            " or (frames, height, width, channels), and not empty"
+        )
+    depth = full_bits(dtype) if bits is None else checks.integer(f"bits for {dtype}", bits, 1, full_bits(dtype))
+    if depth < full_bits(dtype):
+        _check_range(array, *value_range(dtype, depth), f"bits={depth}")
+    stack = array[None, :, :, None] if array.ndim == 2 else array[None] if array.ndim == 3 else array
+    _check_metadata(stack, metadata)
+    return Samples(stack, array.ndim, dtype, depth)
+
+
+def _as_array(image: Any) -> np.ndarray:
+    if type(image) is np.ndarray:
+        return image
+    if getattr(image, "mode", None) in ("P", "PA") and hasattr(image, "getpalette"):
+        raise InputError("a Pillow image with a palette would lose it; import imcodec.pillow and use its save method")
+    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
+        raise InputError("a masked array would lose its mask; encode its data and its mask separately")
+    try:
+        return np.asarray(image)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the image is not an array: {error}") from None
+
+
+def _check_range(array: np.ndarray, low: int, high: int, rule: str) -> None:
+    for extreme in (array.max(), array.min()) if array.dtype.kind == "i" else (array.max(),):
+        if not low <= int(extreme) <= high:
+            raise InputError(f"sample value {int(extreme)} is outside {low} to {high}, the range for {rule}")
+
+
+def _check_metadata(stack: np.ndarray, metadata: Metadata) -> None:
+    channels = stack.shape[3]
+    if metadata.palette is not None:
+        if channels != 1 or stack.dtype.kind != "u":
+            raise InputError(f"a palette needs one channel of uint8 or uint16, not {channels} of {stack.dtype}")
+        _check_range(stack, 0, len(metadata.palette) - 1, f"a palette of {len(metadata.palette)} entries")
+        channels = metadata.palette.shape[1]
+    if metadata.maxval is not None and stack.max() > metadata.maxval:
+        raise InputError(f"sample value {stack.max()} is above the metadata's maxval of {metadata.maxval}")
+    if metadata.color is not None and channels < COLOR_CHANNELS[metadata.color]:
+        raise InputError(f"color {metadata.color!r} needs {COLOR_CHANNELS[metadata.color]} channels, not {channels}")
+    if metadata.transparent is not None and len(metadata.transparent) != stack.shape[3]:
+        raise InputError(f"metadata transparent needs {stack.shape[3]} values, not {len(metadata.transparent)}")

@@ -1,0 +1,1 @@
+"""The .imc format: its container, and one package for each method."""
