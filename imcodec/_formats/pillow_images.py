@@ -1,0 +1,190 @@
+"""Between Pillow's images and our samples and metadata. Samples are never scaled, and a loss is refused."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImagePalette
+
+from imcodec._core.errors import InputError, UnsupportedError
+from imcodec._core.metadata import Metadata
+from imcodec._core.samples import full_bits, value_range
+
+# The keys of `Image.info` that stand for fields of Metadata.
+INFO_KEYS = ("icc_profile", "exif", "xmp", "dpi", "aspect", "transparency", "comment")
+
+# Modes of 8-bit samples, by colour and channels.
+_BYTE_MODES = {
+    (None, 1): "L",
+    (None, 2): "LA",
+    (None, 3): "RGB",
+    (None, 4): "RGBA",
+    ("cmyk", 4): "CMYK",
+    ("ycbcr", 3): "YCbCr",
+    ("lab", 3): "LAB",
+    ("hsv", 3): "HSV",
+}
+_COLORS = {mode: color for (color, _), mode in _BYTE_MODES.items()}
+_WORD_MODES = ("I;16", "I;16L", "I;16B", "I;16N")
+_RAW_TYPES = {"1": "?", "I;16": "<u2", "I": "=i4"}  # what `frombytes` takes, where it isn't uint8
+_PNG_XMP_KEY = "XML:com.adobe.xmp"
+_OPAQUE = 255
+_CM_PER_INCH = 2.54
+
+
+def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) -> tuple[np.ndarray, int, Metadata]:
+    """The samples, depth and metadata of an image's current frame. `overrides` replaces entries of its `info`."""
+    image.load()  # the mode and `info` may change on loading
+    samples = _samples(image)
+    text = {key: str(value) for key, value in getattr(image, "text", {}).items() if key != _PNG_XMP_KEY}
+    info = {key: value for key, value in image.info.items() if key not in text or not isinstance(value, str)}
+    info.update(overrides or {})
+    fields: dict[str, Any] = {"color": _COLORS.get(image.mode), **_resolution(info)}
+    if image.mode == "P":
+        fields |= _palette(image, int(samples.max(initial=0)) + 1, info.get("transparency"))
+    else:
+        fields["transparent"] = _transparent(samples, info.get("transparency"))
+    exif = info.get("exif")
+    if isinstance(exif, Image.Exif):
+        exif = exif.tobytes() if exif else None
+    comments = info.get("comment") or ()
+    metadata = Metadata(
+        icc=info.get("icc_profile"), exif=exif, xmp=info.get("xmp"), text=text, comments=comments, **fields
+    )
+    return samples, full_bits(samples.dtype), metadata
+
+
+def _samples(image: Image.Image) -> np.ndarray:
+    if image.mode in _COLORS or image.mode in ("P", *_WORD_MODES):
+        samples = np.asarray(image)
+        return samples.astype(samples.dtype.newbyteorder("="), copy=False)
+    if image.mode == "1":
+        return np.asarray(image).view(np.uint8) != 0  # Pillow's true is the byte 255, which is not a valid bool
+    if image.mode == "I":
+        samples = np.asarray(image)
+        low, high = int(samples.min(initial=0)), int(samples.max(initial=0))
+        for dtype in (np.uint16, np.int16):
+            if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
+                return samples.astype(dtype)
+        raise InputError(f"the image of mode I has values from {low} to {high}, which do not fit in 16 bits")
+    if image.mode == "F":
+        raise InputError("the image has floating-point samples (mode F), which cannot be stored without loss")
+    raise InputError(f"images of mode {image.mode} are not supported; convert to RGB or RGBA first")
+
+
+def _palette(image: Image.Image, used: int, transparency: Any) -> dict[str, Any]:
+    """The fields for the palette of an image whose indices are under `used`, with transparency as its alpha."""
+    mode = image.palette.mode if image.palette and image.palette.mode in ("RGBA", "CMYK") else "RGB"
+    table = np.array(image.getpalette(mode) or [], np.uint8).reshape(-1, len(mode))
+    if isinstance(transparency, int | np.integer) and 0 <= transparency < 256:
+        transparency = bytes([_OPAQUE] * int(transparency) + [0])
+    alpha = list(transparency[:256]) if isinstance(transparency, bytes) and mode != "CMYK" else []
+    # Pillow shows an index beyond the palette as opaque black.
+    padded = np.full((max(len(table), used, len(alpha)), 4), (0, 0, 0, _OPAQUE), np.uint8)
+    padded[: len(table), : len(mode)] = table
+    padded[: len(alpha), 3] = alpha
+    return {"palette": padded[:, : 4 if alpha else len(mode)], "color": _COLORS[mode]}
+
+
+def _transparent(samples: np.ndarray, transparency: Any) -> tuple[int, ...] | None:
+    """The transparent colour, unless it is one that no pixel can have, as may be left over from another mode."""
+    values = np.atleast_1d(transparency)
+    if values.dtype.kind not in "iub" or values.shape != (samples.shape[2:] or (1,)):
+        return None
+    if samples.dtype == bool:
+        return (int(values[0] != 0),)
+    low, high = value_range(samples.dtype, full_bits(samples.dtype))
+    return tuple(map(int, values)) if low <= values.min() and values.max() <= high else None
+
+
+def _resolution(info: Mapping[str, Any]) -> dict[str, Any]:
+    for key, unit in (("dpi", "inch"), ("aspect", "none")):
+        pair = info.get(key)
+        if pair is None:
+            continue
+        try:
+            x, y = map(float, np.broadcast_to(np.asarray(pair, dtype=object), 2))
+        except (TypeError, ValueError):
+            raise InputError(f"{key} must be a pair of numbers, not {pair!r}") from None
+        if 0 < x < math.inf and 0 < y < math.inf:  # formats write zero for "unknown"
+            return {"resolution": (x, y), "resolution_unit": unit}
+    return {}
+
+
+def to_pillow(samples: np.ndarray, bits: int, metadata: Metadata) -> Image.Image:
+    """An image of `(height, width)` or `(height, width, channels)` samples: indices, if there is a palette."""
+    if samples.ndim not in (2, 3):
+        raise UnsupportedError(f"a Pillow image holds one frame, not an array of shape {samples.shape}")
+    mode = pillow_mode(samples.dtype, math.prod(samples.shape[2:]), bits, metadata)
+    if metadata.palette is not None and mode != "P":
+        samples = metadata.palette[samples]
+    raw = np.ascontiguousarray(samples, _RAW_TYPES.get(mode, "u1"))
+    image = Image.frombytes(mode, (raw.shape[1], raw.shape[0]), raw.data, "raw", "1;8" if mode == "1" else mode)
+    if mode == "P":
+        palette = pillow_palette(metadata)
+        image.putpalette(palette.tobytes(), palette.mode)
+    image.info = pillow_info(mode, metadata)
+    return image
+
+
+def pillow_mode(dtype: np.dtype, channels: int, bits: int, metadata: Metadata) -> str:
+    """The mode that holds these stored samples. A palette that mode P can't hold gives the mode of its colours."""
+    color = metadata.color if metadata.color not in ("gray", "rgb", "unspecified") else None
+    if metadata.palette is not None:
+        entries, channels = metadata.palette.shape
+        dtype, bits = metadata.palette.dtype, full_bits(metadata.palette.dtype)
+        if entries <= 256 and bits == 8 and color is None:
+            return "P"
+    if channels == 1 and dtype != np.uint8:
+        return {"b": "1", "u": "I;16", "i": "I"}[dtype.kind]
+    if dtype.kind == "u" and bits <= 8 and (color, channels) in _BYTE_MODES:
+        return _BYTE_MODES[color, channels]
+    kind = {"b": "boolean", "u": f"{bits}-bit", "i": f"signed {bits}-bit"}[dtype.kind]
+    raise UnsupportedError(f"Pillow has no mode for {channels} channels of {kind} samples")
+
+
+def _rgb_palette(metadata: Metadata) -> np.ndarray:
+    """The palette as RGB or RGBA, with a transparent index as alpha."""
+    table = np.asarray(metadata.palette)
+    if table.shape[1] < 3:
+        table = table[:, [0, 0, *range(table.shape[1])]]
+    if metadata.transparent is not None:
+        table = np.pad(table, ((0, 0), (0, 4 - table.shape[1])), constant_values=_OPAQUE)
+        table[np.arange(len(table)) == metadata.transparent[0], 3] = 0
+    return table
+
+
+def _palette_transparency(table: np.ndarray) -> int | bytes | None:
+    """As Pillow gives it for PNG: the one transparent index, if that is all, or else each entry's alpha."""
+    alpha = table[:, 3:].ravel()
+    translucent = np.flatnonzero(alpha != _OPAQUE)
+    if len(translucent) == 1 and alpha[translucent[0]] == 0:
+        return int(translucent[0])
+    return alpha.tobytes() if len(translucent) else None
+
+
+def pillow_palette(metadata: Metadata) -> ImagePalette.ImagePalette:
+    """The palette of an image of mode P."""
+    table = _rgb_palette(metadata)
+    if isinstance(_palette_transparency(table), int):
+        table = table[:, :3]
+    return ImagePalette.ImagePalette("RGBA"[: table.shape[1]], table.tobytes())
+
+
+def pillow_info(mode: str, metadata: Metadata) -> dict[Any, Any]:
+    """Metadata under the keys that Pillow's PNG and JPEG plugins use."""
+    info: dict[str, Any] = {key: value for key, value in metadata.text.items() if key not in INFO_KEYS}
+    info["icc_profile"] = metadata.icc
+    info["exif"] = metadata.exif and b"Exif\0\0" + metadata.exif
+    info["xmp"] = metadata.xmp
+    info["comment"] = metadata.comments[-1] if metadata.comments else metadata.text.get("comment")
+    if metadata.resolution is not None:
+        scale = _CM_PER_INCH if metadata.resolution_unit == "cm" else 1
+        info["aspect" if metadata.resolution_unit == "none" else "dpi"] = tuple(v * scale for v in metadata.resolution)
+    if mode == "P":
+        info["transparency"] = _palette_transparency(_rgb_palette(metadata))
+    elif metadata.transparent is not None and metadata.palette is None:
+        values = (255 * metadata.transparent[0],) if mode == "1" else metadata.transparent
+        info["transparency"] = values[0] if len(values) == 1 else values
+    return {key: value for key, value in info.items() if value is not None}
