@@ -1,0 +1,124 @@
+"""Timing codecs in turns on one image, with every round trip verified."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from imcodec._core import compiling
+from imcodec._core.samples import full_bits
+from imcodec._evaluation.codecs import Codec
+
+_WARM_UP_SIDE = 64
+
+
+@dataclasses.dataclass(frozen=True)
+class Measurement:
+    """A verified round trip: the encoded size in bytes, and the best time in each direction."""
+
+    size: int
+    encode_seconds: float
+    decode_seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Refusal:
+    """The codec can't hold the image. The reason names what it can't hold, as in "signed samples"."""
+
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Failure:
+    """The codec raised an error, or returned other samples than it was given."""
+
+    reason: str
+
+
+Outcome = Measurement | Refusal | Failure
+
+
+def measure(
+    codecs: Sequence[Codec],
+    image: np.ndarray,
+    bits: int | None = None,
+    *,
+    threads: int = 1,
+    repeats: int = 3,
+    patience: float = math.inf,
+    clock: Callable[[], float] = time.perf_counter,
+    on_start: Callable[[Codec], object] = lambda codec: None,
+) -> dict[str, Outcome]:
+    """Run installed codecs on an image, and return their outcomes by name.
+
+    Each is warmed up on a corner of the image. They then take turns, so that a busy machine slows all alike.
+
+    Args:
+        bits: The depth of the samples; by default the full width of their type.
+        repeats: How many round trips to take the best times from.
+        patience: The seconds after which a slow codec is spared further repeats.
+        on_start: Called, outside the timing, before each round trip.
+    """
+    image = np.ascontiguousarray(image, image.dtype.newbyteorder("="))
+    depth = bits or full_bits(image.dtype)
+    outcomes: dict[str, Outcome] = {codec.name: Refusal(reason) for codec in codecs if (reason := codec.refusal(image))}
+    spent = dict.fromkeys((codec.name for codec in codecs), 0.0)
+    for _ in range(repeats):
+        for codec in codecs:
+            best = outcomes.get(codec.name)
+            if isinstance(best, Refusal | Failure) or spent[codec.name] > patience:
+                continue
+            on_start(codec)
+            adapted = np.ascontiguousarray(codec.adapt(image))
+            if best is None:
+                _round_trip(codec, _corner(adapted), depth, threads, clock)
+            latest = _compiled_round_trip(codec, adapted, depth, threads, clock)
+            if isinstance(latest, Measurement):
+                spent[codec.name] += latest.encode_seconds + latest.decode_seconds
+                latest = _best_of(latest, best or latest)
+            outcomes[codec.name] = latest
+    return {codec.name: outcomes[codec.name] for codec in codecs}
+
+
+def _corner(image: np.ndarray) -> np.ndarray:
+    side = slice(_WARM_UP_SIDE)
+    return np.ascontiguousarray(image[:2, side, side] if image.ndim == 4 else image[side, side])
+
+
+def _best_of(one: Measurement, other: Measurement) -> Measurement:
+    return Measurement(
+        one.size, min(one.encode_seconds, other.encode_seconds), min(one.decode_seconds, other.decode_seconds)
+    )
+
+
+def _compiled_round_trip(
+    codec: Codec, image: np.ndarray, bits: int, threads: int, clock: Callable[[], float]
+) -> Measurement | Failure:
+    """A round trip, run again if it had to compile a kernel that the warm-up did not need."""
+    compiled: list[bool] = []
+    compiling.listeners.append(listener := lambda: compiled.append(True))
+    try:
+        outcome = _round_trip(codec, image, bits, threads, clock)
+    finally:
+        compiling.listeners.remove(listener)
+    again = compiled and isinstance(outcome, Measurement)
+    return _round_trip(codec, image, bits, threads, clock) if again else outcome
+
+
+def _round_trip(
+    codec: Codec, image: np.ndarray, bits: int, threads: int, clock: Callable[[], float]
+) -> Measurement | Failure:
+    try:
+        start = clock()
+        data = codec.encode(image, bits, threads)
+        middle = clock()
+        decoded = codec.decode(data, threads)
+        end = clock()
+    except Exception as error:  # each library has errors of its own, and one codec's must not end the comparison
+        return Failure(f"{type(error).__name__}: {error}")
+    # Libraries differ in whether they keep an axis of length one.
+    if decoded.dtype != image.dtype or not np.array_equal(decoded.squeeze(), image.squeeze()):
+        return Failure("the decoded samples differ from the original")
+    return Measurement(len(data), middle - start, end - middle)
