@@ -16,6 +16,11 @@ MAX_BITS = 56  # the most that one call moves: a word, less the bits of an unfin
 Writer = tuple[int, int, int]
 
 
+def padded(data: np.ndarray) -> np.ndarray:
+    """A copy of some bytes, followed by `SLACK` zeros."""
+    return np.concatenate((data, np.zeros(SLACK, np.uint8)))
+
+
 @inline
 def start_writing(offset: int) -> Writer:
     """A writer at the start of byte `offset`."""

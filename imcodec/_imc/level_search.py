@@ -1,0 +1,134 @@
+"""The encoder's search for sparse histograms, as of 12-bit data scaled to 16. No decoder needs it.
+
+All arithmetic is exact, so that the bytes written depend on no CPU or library.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imcodec._core.intrinsics import get, put
+from imcodec._core.jit import inline, kernel
+from imcodec._core.samples import read_only
+from imcodec._imc.levels import MAX_TABLES, pack_table
+from imcodec._imc.plain import plain_size
+
+_PROBES = 1024  # samples of a channel that the survey looks at, give or take a factor of two
+_MAX_HITS = 16  # of one value, so that a flat background doesn't drown the rest
+_BLOCK = 64  # samples that the count of levels skips at once where the tile is flat
+_BIT = 16  # savings are counted in sixteenths of a bit
+
+
+def _groups(tile: np.ndarray) -> int:
+    """How many histograms a tile gets: one for each channel, unless those are too many."""
+    return tile.shape[2] if tile.shape[2] <= MAX_TABLES else 1
+
+
+def survey(tile: np.ndarray) -> tuple[int, int, bool]:
+    """The least and the greatest sample, and a quick guess at whether `choose_tables` is worth its pass."""
+    return _survey(read_only(tile), _groups(tile), np.empty((1 << 8 * tile.itemsize) + 2, np.uint8))
+
+
+@kernel
+def _survey(tile: np.ndarray, groups: int, hits: np.ndarray) -> tuple[int, int, bool]:
+    least = greatest = tile[0, 0, 0]  # in the samples' own type, which fills a vector best
+    for i in range(tile.size):
+        least, greatest = min(least, tile.flat[i]), max(greatest, tile.flat[i])
+    low, high = np.int64(least), np.int64(greatest)
+    sparse = False
+    if high - low > 1:
+        for first in range(groups):
+            for i in range(high - low + 3):
+                put(hits, i, 0)
+            sparse |= _has_gaps(tile, first, groups, low - 1, hits)
+    return int(low), int(high), sparse
+
+
+@inline
+def _has_gaps(tile: np.ndarray, first: int, groups: int, origin: int, hits: np.ndarray) -> bool:
+    """In a smooth histogram, two probes differ by one twice as often as they are equal. Gaps make that rarer."""
+    equal = adjacent = distinct = 0
+    for i in range(first, tile.size, groups * (tile.size // groups // _PROBES | 1)):
+        value = get(tile, i) - origin
+        seen = get(hits, value)
+        if seen < _MAX_HITS:
+            distinct += seen == 0
+            equal += 2 * seen
+            adjacent += get(hits, value - 1) + get(hits, value + 1)
+            put(hits, value, seen + 1)
+    shortfall = equal - adjacent
+    return distinct > 1 and 8 * shortfall > equal and shortfall * shortfall > 12 * equal  # large, and beyond chance
+
+
+@kernel
+def _count_levels(values: np.ndarray, channels: int, counts: np.ndarray) -> None:
+    """Count the values that differ from the previous pixel's: in flat areas a table would save nothing."""
+    groups, levels = counts.shape
+    for i in range(channels):
+        counts[i % groups, get(values, i)] += 1
+    for start in range(channels, values.size, _BLOCK * groups):
+        stop = min(start + _BLOCK * groups, values.size)
+        differences = 0
+        for i in range(start, stop):
+            differences |= get(values, i) ^ get(values, i - channels)
+        for group in range(groups if differences else 0):
+            for i in range(start + group, stop, groups):
+                at = group * levels + get(values, i)
+                put(counts, at, get(counts, at) + (get(values, i) != get(values, i - channels)))
+
+
+class _Choice(NamedTuple):
+    saving: int  # an estimate, less the table's own cost
+    table: np.ndarray
+    data: bytes
+    regular: bool  # whether the levels are about evenly spaced, as scaling leaves them
+
+
+def choose_tables(values: np.ndarray, top: int) -> tuple[list[np.ndarray], bytes]:
+    """The tables, if any, that suit a tile of unsigned values up to `top`, and their bytes."""
+    counts = np.zeros((_groups(values), top + 1), np.uint32)
+    _count_levels(read_only(values), values.shape[2], counts)
+    changes = int(counts.sum())
+    choices = [_choose_table(counts.sum(axis=0) if len(counts) > 1 else counts[0])]
+    if len(counts) > 1:
+        # Separate tables can spoil the likeness of channels, so they are only for channels that were scaled apart.
+        separate = [_choose_table(row) for row in counts]
+        gain = sum(choice.saving for choice in separate) - max(choices[0].saving, 0)
+        if gain > changes * _BIT // 4 and all(choice.regular for choice in separate):
+            choices = separate
+    data = b"".join(choice.data for choice in choices)
+    depth = (max(len(choice.table) for choice in choices) - 1).bit_length()
+    fits = len(data) + plain_size(values.size, depth) <= values.nbytes
+    if not fits or sum(choice.saving for choice in choices) <= changes * _BIT // 32:
+        return [], b""
+    return [choice.table for choice in choices], data
+
+
+def _choose_table(counts: np.ndarray) -> _Choice:
+    """The better of the levels that occur, and those with the holes in their grid filled, which takes fewer bytes."""
+    levels = np.flatnonzero(counts != 0)
+    gaps = np.diff(levels)
+    # Closing a gap shrinks the errors of the samples on both sides of it, but not those of a lone spike.
+    weights = np.minimum(counts[levels[:-1]], counts[levels[1:]]).astype(np.int64)
+    spacing = int(np.bincount(gaps, minlength=1).argmax())
+    regular = 10 * int(weights[abs(gaps - spacing) > 1].sum()) <= int(weights.sum())
+
+    def choice(table: np.ndarray, shrinkage: np.ndarray) -> _Choice:
+        table = table.astype(np.uint16)
+        data = pack_table(table)
+        return _Choice(int((weights * shrinkage).sum()) - 8 * _BIT * len(data), table, data, regular)
+
+    as_found = choice(levels, _log2(gaps))
+    if spacing < 2:
+        return as_found
+    pieces = np.maximum(gaps // spacing, 1)
+    steps = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    grid = np.append(np.repeat(levels[:-1], pieces) + spacing * steps, levels[-1])
+    filled = choice(grid, _log2(gaps) - _log2(pieces))
+    return filled if filled.saving >= as_found.saving else as_found
+
+
+def _log2(values: np.ndarray) -> np.ndarray:
+    """In sixteenths, by straight lines between the powers of two."""
+    mantissas, exponents = np.frexp(values.astype(np.float64))
+    return (_BIT * (exponents - 2 + 2 * mantissas)).astype(np.int64)

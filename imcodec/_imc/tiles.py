@@ -1,0 +1,102 @@
+"""The payload of a tile: what all methods share.
+
+Samples become small unsigned indices, by subtracting a base and, if their histogram is sparse, by a table of levels.
+The indices are coded by the file's method, or stored plainly if that is smaller.
+"""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.errors import CorruptError
+from imcodec._core.samples import read_only, value_range
+from imcodec._core.workers import Workers
+from imcodec._imc import levels
+from imcodec._imc.level_search import choose_tables, survey
+from imcodec._imc.methods import Method
+from imcodec._imc.plain import pack_plain, plain_size, unpack_plain
+
+_HEAD = struct.Struct("<BBBi")  # whether the method coded the indices, their depth, the number of tables, the base
+_UNSIGNED = {1: np.dtype(np.uint8), 2: np.dtype(np.uint16)}
+
+
+def largest_payload(tile_bytes: int) -> int:
+    """No payload is larger than its head and the tile's samples."""
+    return _HEAD.size + tile_bytes
+
+
+def _index_type(depth: int) -> np.dtype:
+    return _UNSIGNED[1 if depth <= 8 else 2]
+
+
+class _Ticker:
+    """Passes a method's progress on, and makes up what the method didn't report."""
+
+    def __init__(self, workers: Workers, samples: int) -> None:
+        self._workers, self._left = workers, samples
+
+    def tick(self, samples: int) -> None:
+        samples = min(samples, self._left)
+        self._left -= samples
+        self._workers.tick(samples)
+
+    def finish(self) -> None:
+        self.tick(self._left)
+
+
+def encode_tile(method: Method, tile: np.ndarray, dtype: np.dtype, workers: Workers) -> list[Any]:
+    """The parts of the payload of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
+    if dtype.kind == "b":
+        tile = np.minimum(tile.view(np.uint8), 1, order="C")  # Pillow's true is 255
+    else:
+        tile = np.require(tile, dtype, "CA") if tile.dtype != dtype or not tile.flags.carray else tile
+    low, high, sparse = survey(tile)
+    # Subtracting takes a pass, so a base that isn't needed must save two bits, or all of them.
+    base = low if low < 0 or low == high or high.bit_length() - (high - low).bit_length() >= 2 else 0
+    indices = tile.view(_UNSIGNED[tile.itemsize])
+    if base:
+        indices = indices - indices.dtype.type(base % (1 << 8 * tile.itemsize))
+    tables, table_bytes = choose_tables(indices, high - base) if sparse else ([], b"")
+    depth = (max(map(len, tables)) - 1 if tables else high - base).bit_length()
+    if tables:
+        indices = levels.to_indices(indices, tables, _index_type(depth))
+    indices = read_only(indices.astype(_index_type(depth), copy=False))
+
+    ticker = _Ticker(workers, tile.size)
+    coded = method.encode_tile(indices, depth, ticker.tick) if depth else None
+    if coded is not None and len(coded) >= plain_size(tile.size, depth):
+        coded = None
+    ticker.finish()
+    head = _HEAD.pack(coded is not None, depth, len(tables), base)
+    return [head, table_bytes, pack_plain(indices, depth) if coded is None else coded]
+
+
+def decode_tile(method: Method, payload: memoryview, tile: np.ndarray, bits: int, workers: Workers) -> None:
+    """Fill a C-ordered tile from a payload, which may be anything, or raise CorruptError."""
+    if len(payload) < _HEAD.size:
+        raise CorruptError("its payload has no head")
+    is_coded, depth, table_count, base = _HEAD.unpack_from(payload)
+    low, high = value_range(tile.dtype, bits)
+    if is_coded > min(depth, 1) or depth > bits or not low <= base <= high:
+        raise CorruptError(f"its coding {is_coded}, depth {depth} or base {base} is impossible")
+    data = np.frombuffer(payload, np.uint8, offset=_HEAD.size)
+    tables, used = levels.unpack_tables(data, table_count, tile.shape[2], high - base) if table_count else ([], 0)
+
+    values = tile.view(_UNSIGNED[tile.itemsize])
+    indices = values if values.dtype == _index_type(depth) else np.empty(tile.shape, np.uint8)
+    ticker = _Ticker(workers, tile.size)
+    if is_coded:
+        method.decode_tile(data[used:], indices, depth, ticker.tick)
+    else:
+        unpack_plain(data[used:], indices, depth)
+    ticker.finish()
+
+    if tables:
+        levels.to_levels(indices, tables, values)
+    elif base + (1 << depth) - 1 > high and base + int(indices.max()) > high:
+        raise CorruptError(f"a sample is above {high}")
+    elif indices is not values:
+        values[...] = indices
+    if base:
+        values += values.dtype.type(base % (1 << 8 * tile.itemsize))
