@@ -21,7 +21,8 @@ from imcodec._core.samples import full_bits
 _WEBP_MAX_SIDE = 16383
 _JLS_MAX_CHANNELS = 255
 _PNG_DEPTH_OFFSET = 24  # of the bit depth in IHDR, which is always the first chunk
-_NEEDS_IMAGECODECS = "needs imagecodecs: pip install 'imcodec[eval]'"
+
+INSTALL_ADVICE = "pip install 'imcodec[eval]'"
 
 
 def _plain(image: np.ndarray) -> np.ndarray:
@@ -60,7 +61,7 @@ class Codec:
 
     def missing(self) -> str | None:
         """What to tell the user if it isn't installed, or None if it is."""
-        return None if self.library() else f"{self.label} {_NEEDS_IMAGECODECS}"
+        return None if self.library() else f"{self.label} needs imagecodecs: {INSTALL_ADVICE}"
 
 
 @functools.cache
@@ -242,6 +243,7 @@ CODECS: dict[str, Codec] = {
             library=_library("webp", "webp"),
             refusal=_limits(deep=False, channels=range(1, 5), side=_WEBP_MAX_SIDE),
             adapt=_webp_adapt,
+            threaded=_imagecodecs() is not None,
         ),
         Codec(
             name="jpeg2000",
@@ -250,7 +252,7 @@ CODECS: dict[str, Codec] = {
             decode=_jpeg2000_decode,
             library=_library("jpeg2k", "jpg_2000"),
             refusal=_or_pillow(_limits(signed=True, channels=range(1, 4097))),
-            threaded=True,
+            threaded=_imagecodecs() is not None,
         ),
         Codec(
             name="charls",

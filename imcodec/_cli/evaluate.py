@@ -1,0 +1,176 @@
+"""`imcodec eval`: our methods against other codecs, on the user's own images."""
+
+import argparse
+import contextlib
+import functools
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from imcodec._cli import terminal
+from imcodec._core.atomic import atomic_write
+from imcodec._core.errors import Error, UnsupportedError
+
+if TYPE_CHECKING:
+    from imcodec._evaluation.codecs import Codec
+    from imcodec._evaluation.comparison import Comparison, ImageResult
+
+_PATIENCE_SECONDS = 1.0  # a codec that has taken this long on an image is not run on it again
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "eval",
+        help="compare size and speed with other codecs",
+        description="Compare the size and speed of lossless codecs on your images. Every round trip is verified.",
+    )
+    parser.add_argument(
+        "paths", nargs="*", metavar="PATH", help="images, or folders of them (default: scikit-image's samples)"
+    )
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    output.add_argument("--csv", action="store_true", help="print CSV instead of tables")
+    parser.add_argument("--html", metavar="FILE", help="also write one self-contained page, with charts")
+    parser.add_argument(
+        "--codecs",
+        metavar="NAMES",
+        help="'all', or a list with commas from: jls, fast, dense, png, webp, jpeg2000, charls, jxl1, jxl2, jxl3,"
+        " jxl7, jxl9 (default: those that are installed, but for jxl2 and jxl9)",
+    )
+    parser.add_argument("--threads", type=int, default=1, metavar="N", help="threads for every codec (default: 1)")
+    parser.add_argument(
+        "--repeats", type=int, default=3, metavar="N", help="the most round trips to take the best time of (default: 3)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from imcodec._evaluation.comparison import Comparison
+    from imcodec._evaluation.page import page
+
+    for flag in ("threads", "repeats"):
+        if getattr(args, flag) < 1:
+            raise terminal.UsageError(f"--{flag} must be at least 1, not {getattr(args, flag)}")
+    files = _files(args.paths)
+    comparison = Comparison(_chosen_codecs(args.codecs), args.threads, args.repeats)
+    with _page_file(args.html) as file:  # opened first, so that a bad path does not cost the whole run
+        for image in _measured(files, comparison):
+            if not (args.json or args.csv):
+                _show_table(f"{image.name} ({image.description})", image.rows, comparison)
+        if not comparison.images:
+            raise Error("no image could be read")
+        if file is not None:
+            file.write(page(comparison, terminal.printable).encode())
+    _show_summary(comparison, args)
+    return 1 if comparison.unread or comparison.failures else 0
+
+
+def _files(paths: list[str]) -> dict[str, Path]:
+    """The images to measure, by the names to show them under."""
+    from imcodec._evaluation.samples import bundled_samples
+    from imcodec._formats.walk import image_files
+
+    if not paths:
+        return {path.name: path for path in bundled_samples()}
+    if not (files := {str(path): path for path in image_files(paths)}):
+        raise Error(f"there is no image in {', '.join(paths)}")
+    return files
+
+
+def _chosen_codecs(names: str | None) -> list["Codec"]:
+    from imcodec._evaluation.codecs import CODECS, INSTALL_ADVICE
+
+    if names in (None, "all"):
+        wanted = [codec for codec in CODECS.values() if codec.default or names]
+        if absent := [codec.name for codec in wanted if codec.missing()]:
+            terminal.say(f"imcodec: leaving out {', '.join(absent)}; to add them, {INSTALL_ADVICE}")
+        return [codec for codec in wanted if not codec.missing()]
+    chosen = dict.fromkeys(name.strip() for name in str(names).lower().split(","))
+    for name in chosen:
+        if name not in CODECS:
+            raise terminal.UsageError(f"there is no codec {name!r}; the codecs are {', '.join(CODECS)}")
+        if advice := CODECS[name].missing():
+            raise UnsupportedError(advice)
+    return [CODECS[name] for name in chosen]
+
+
+def _page_file(path: str | None) -> contextlib.AbstractContextManager[Any]:
+    from imcodec._formats.walk import is_image
+
+    if path is None:
+        return contextlib.nullcontext()
+    if Path(path).is_file() and is_image(Path(path)):  # as after `--html *.png`
+        raise terminal.UsageError(f"--html would replace the image {path}; give it the name of the page to write")
+    return atomic_write(path)
+
+
+def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["ImageResult"]:
+    """Measure each file, add it to the comparison, and tell of whatever goes wrong."""
+    from imcodec._evaluation.comparison import ImageResult
+    from imcodec._evaluation.measuring import Failure, measure
+    from imcodec._formats import load
+
+    with _progress_bar(len(files)) as advance:
+        for done, (name, path) in enumerate(files.items()):
+            try:
+                samples, bits, _ = load(path)
+            except (Error, OSError, MemoryError) as error:
+                comparison.unread[name] = terminal.describe(error, path)
+                terminal.say(f"imcodec: error: {name}: {comparison.unread[name]}")
+                continue
+            outcomes = measure(
+                comparison.codecs,
+                samples,
+                bits,
+                threads=comparison.threads,
+                repeats=comparison.repeats,
+                patience=_PATIENCE_SECONDS,
+                on_start=functools.partial(advance, done, path),
+            )
+            for codec, outcome in outcomes.items():
+                if isinstance(outcome, Failure):
+                    terminal.say(f"imcodec: error: {name}: {comparison.labels[codec]} failed: {outcome.reason}")
+            comparison.images.append(ImageResult(name, samples.shape, samples.dtype.name, bits, outcomes))
+            yield comparison.images[-1]
+
+
+@contextlib.contextmanager
+def _progress_bar(total: int) -> Iterator[Callable[[int, Path, "Codec"], None]]:
+    """Yield a function of the images done, and the file and codec under way. The bar shows only on a terminal."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar:20}| {n}/{total} images [{elapsed}<{remaining}] {desc}"
+    with tqdm(total=total, disable=None, leave=False, smoothing=0, bar_format=layout) as bar:
+
+        def advance(done: int, path: Path, codec: "Codec") -> None:
+            bar.n = done
+            bar.set_description_str(terminal.printable(f"{codec.label} on {path.name}"))
+
+        terminal.bars.append(bar)
+        try:
+            yield advance
+        finally:
+            terminal.bars.pop()
+
+
+def _show_table(title: str, rows: Any, comparison: "Comparison") -> None:
+    from imcodec._evaluation.tables import aligned, cells
+
+    for line in [title, *aligned(cells(rows, comparison.labels)), ""]:
+        terminal.show(line)
+
+
+def _show_summary(comparison: "Comparison", args: argparse.Namespace) -> None:
+    from imcodec._evaluation.tables import as_json, csv_lines
+
+    if args.json:
+        lines = json.dumps(as_json(comparison), indent=2).splitlines()
+    elif args.csv:
+        lines = csv_lines(comparison, terminal.printable)
+    else:
+        for total in comparison.totals() if len(comparison.images) > 1 else ():
+            _show_table(f"{total.title} ({total.samples:,} samples)", total.rows, comparison)
+        lines = comparison.notes()
+    for line in lines:
+        terminal.show(line)
