@@ -1,0 +1,222 @@
+"""Netpbm's PBM, PGM, PPM and PAM: any maxval, comments, ASCII samples, and several images in a file.
+
+Samples are never scaled. In PBM one is black, so its bits are inverted, as Netpbm does: true is white.
+"""
+
+import dataclasses
+import io
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
+from imcodec._core.metadata import COLOR_CHANNELS, Metadata
+from imcodec._formats.fitting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
+from imcodec._formats.picture import Context, Picture, one_frame, shape_of, unsigned_type
+
+_CHANNELS = {".pbm": (1,), ".pgm": (1,), ".ppm": (3,), ".pnm": (1, 3)}
+_TUPLE_TYPES = {"gray": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK", "ycbcr": b"YCBCR", "lab": b"LAB", "hsv": b"HSV"}
+_COLORS = {name: color for color, name in _TUPLE_TYPES.items()} | {b"BLACKANDWHITE": "gray"}
+_SPACE = b" \t\n\v\f\r"
+_COMMENT = re.compile(rb"#[^\r\n]*")
+_MAX_DIGITS = 18
+_BLOCK = 1 << 16
+
+
+@dataclasses.dataclass
+class _Header:
+    kind: int  # the digit after "P"
+    width: int = 0
+    height: int = 0
+    channels: int = 0
+    maxval: int = 0
+    tuple_type: bytes = b""
+    comments: list[bytes] = dataclasses.field(default_factory=list)
+
+
+def read(file: BinaryIO, context: Context) -> list[Picture]:
+    end = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    pictures: list[Picture] = []
+    while magic := _next_magic(file):
+        if not re.fullmatch(rb"P[1-7]", magic):
+            raise CorruptError(f"what follows image {len(pictures)} of the PNM file is not another image")
+        header = _pam_header(file) if magic == b"P7" else _pnm_header(file, int(magic[1:]))
+        if not (header.width and header.height and header.channels and 1 <= header.maxval <= 65535):
+            raise CorruptError("a PNM header needs a width, a height and a depth above 0, and a maxval of 1 to 65535")
+        start = file.tell()
+        size = _text_size(file) if header.kind <= 3 else _binary_size(header)
+        if start + size > end:
+            raise TruncatedError(f"the PNM file is cut short by {start + size - end:,} bytes")
+        pictures.append(_picture(file, header, start, size))
+        file.seek(start + size)
+    return pictures
+
+
+def _next_magic(file: BinaryIO) -> bytes:
+    while (byte := file.read(1)) and byte in _SPACE:
+        pass
+    return byte + file.read(1)
+
+
+def _header_byte(file: BinaryIO) -> bytes:
+    if not (byte := file.read(1)):
+        raise TruncatedError("the PNM file is cut short within its header")
+    return byte
+
+
+def _integer(digits: bytes) -> int:
+    if not digits.isdigit() or len(digits) > _MAX_DIGITS:
+        raise CorruptError(f"a PNM header has {digits.decode('latin-1')!r} where a number belongs")
+    return int(digits)
+
+
+def _pnm_header(file: BinaryIO, kind: int) -> _Header:
+    header = _Header(kind, channels=3 if kind in (3, 6) else 1)
+
+    def number() -> int:
+        """The next number, and the one space or comment that ends it."""
+        digits = b""
+        while len(digits) <= _MAX_DIGITS:
+            byte = _header_byte(file)
+            if byte == b"#":
+                comment = bytearray()
+                while (byte := _header_byte(file)) not in b"\r\n":
+                    comment += byte
+                header.comments.append(bytes(comment).removeprefix(b" "))
+            if byte not in _SPACE:
+                digits += byte
+            elif digits:
+                break
+        return _integer(digits)
+
+    header.width, header.height = number(), number()
+    header.maxval = 1 if kind in (1, 4) else number()
+    return header
+
+
+def _pam_header(file: BinaryIO) -> _Header:
+    header = _Header(7)
+    fields = {b"WIDTH": "width", b"HEIGHT": "height", b"DEPTH": "channels", b"MAXVAL": "maxval"}
+    while line := file.readline():
+        key, *values = line.split() or [b""]
+        if key == b"ENDHDR":
+            return header
+        if key.startswith(b"#"):
+            header.comments.append(line.lstrip()[1:].rstrip(b"\r\n").removeprefix(b" "))
+        elif key == b"TUPLTYPE":
+            header.tuple_type = b" ".join((header.tuple_type, *values)).strip()
+        elif key in fields:
+            setattr(header, fields[key], _integer(b" ".join(values)))
+        elif key:
+            raise CorruptError(f"a PAM header has the unknown field {key[:20].decode('latin-1')!r}")
+    raise TruncatedError("the PAM file is cut short within its header")
+
+
+def _binary_size(header: _Header) -> int:
+    if header.kind == 4:
+        return header.height * -(-header.width // 8)
+    return header.height * header.width * header.channels * (1 if header.maxval < 256 else 2)
+
+
+def _text_size(file: BinaryIO) -> int:
+    """The length of ASCII samples: up to the end, or to the "P" of another image."""
+    size = 0
+    while block := file.read(_BLOCK) + file.readline():
+        found = _COMMENT.sub(lambda comment: bytes(len(comment[0])), block).find(b"P")
+        if found >= 0:
+            return size + found
+        size += len(block)
+    return size
+
+
+def _text_samples(text: bytes, header: _Header) -> np.ndarray:
+    text = _COMMENT.sub(b" ", text)
+    digits = text.translate(None, _SPACE)
+    if digits and not digits.isdigit():
+        raise CorruptError("the PNM file has something other than numbers among its samples")
+    if header.kind == 1 or not digits:  # PBM needs no spaces between its digits
+        samples = np.frombuffer(digits, np.uint8) - ord("0")
+    else:
+        samples = np.fromstring(text, np.int64, sep=" ")
+    wanted = header.height * header.width * header.channels
+    if len(samples) != wanted:
+        error = TruncatedError if len(samples) < wanted else CorruptError
+        raise error(f"the PNM file has {len(samples):,} samples where its header says {wanted:,}")
+    return samples
+
+
+def _picture(file: BinaryIO, header: _Header, start: int, size: int) -> Picture:
+    bits = header.maxval.bit_length()
+    bitmap = header.kind in (1, 4)
+    dtype = np.dtype(bool) if bitmap or (bits == 1 and header.tuple_type == b"BLACKANDWHITE") else unsigned_type(bits)
+
+    def decode() -> np.ndarray:
+        file.seek(start)
+        data = file.read(size)
+        if header.kind <= 3:
+            samples = _text_samples(data, header)
+        elif bitmap:
+            samples = np.unpackbits(np.frombuffer(data, np.uint8).reshape(header.height, -1), 1, header.width)
+        else:
+            samples = np.frombuffer(data, unsigned_type(bits).newbyteorder(">"))
+        if samples.max() > header.maxval:
+            raise CorruptError(f"sample value {samples.max()} is above the PNM file's maxval of {header.maxval}")
+        return samples == 0 if bitmap else samples.astype(dtype, copy=False)
+
+    color = _COLORS.get(header.tuple_type.removesuffix(b"_ALPHA"))
+    known = color is not None and COLOR_CHANNELS[color] <= header.channels
+    metadata = Metadata(
+        color=color if known else None,
+        maxval=None if header.maxval == (1 << bits) - 1 else header.maxval,
+        comments=tuple(header.comments),
+    )
+    shape = shape_of(header.height, header.width, header.channels)
+    picture = Picture(shape=shape, dtype=dtype, bits=bits, read=one_frame(decode), metadata=metadata)
+    if header.tuple_type and not known:
+        picture = picture.noting(f"its tuple type {header.tuple_type.decode('latin-1')!r} is not kept")
+    return without_default_color(picture)
+
+
+def fit(picture: Picture, suffix: str) -> Picture:
+    name = suffix[1:].upper()
+    palette = picture.metadata.palette
+    if suffix in (".pgm", ".pbm") and palette is not None and palette.shape[1] == 3 and not np.ptp(palette, 1).any():
+        picture = picture.with_metadata(palette=palette[:, :1], color=None)
+    picture = apply_palette(picture, f"{name} has no palette")
+    require_unsigned(picture, name)
+    if suffix in _CHANNELS:
+        require_channels(picture, name, _CHANNELS[suffix])
+    if suffix == ".pbm" and picture.bits > 1:
+        raise UnsupportedError(f"PBM cannot hold samples of {picture.bits} bits; use .pgm")
+    return picture
+
+
+def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> None:
+    height, width, channels = picture.frame_shape
+    maxval = picture.metadata.maxval or (1 << picture.bits) - 1
+    bitmap = suffix == ".pbm" or (suffix == ".pnm" and picture.dtype == bool and channels == 1)
+    lines = [line for comment in picture.metadata.comments for line in comment.splitlines() or [b""]]
+    comments = b"".join(b"# %b\n" % line for line in lines)
+    if suffix == ".pam":
+        fields = b"WIDTH %d\nHEIGHT %d\nDEPTH %d\nMAXVAL %d\n" % (width, height, channels, maxval)
+        header = b"P7\n%b%b%bENDHDR\n" % (comments, fields, _tuple_type(picture))
+    elif bitmap:
+        header = b"P4\n%b%d %d\n" % (comments, width, height)
+    else:
+        header = b"P%d\n%b%d %d\n%d\n" % (5 if channels == 1 else 6, comments, width, height, maxval)
+    stored = unsigned_type(maxval.bit_length()).newbyteorder(">")
+    for frame in picture.frames():
+        file.write(header)
+        file.write(np.ascontiguousarray(np.packbits(frame == 0, 1) if bitmap else frame, stored).data)
+
+
+def _tuple_type(picture: Picture) -> bytes:
+    """The TUPLTYPE line, if the channels have a name."""
+    color = color_of(picture)
+    extra = picture.channels - COLOR_CHANNELS[color]
+    if color not in _TUPLE_TYPES or extra > 1:
+        return b""
+    name = b"BLACKANDWHITE" if color == "gray" and picture.dtype == bool else _TUPLE_TYPES[color]
+    return b"TUPLTYPE %b%b\n" % (name, b"_ALPHA" * extra)

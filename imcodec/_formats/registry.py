@@ -1,0 +1,75 @@
+"""Which module handles which format: known by content when reading, and by suffix when writing.
+
+A format's module is imported when it is first needed. Each has `read(file, context) -> list[Picture]`, and those
+that write have `fit(picture, suffix) -> Picture` and `write(file, picture, suffix, context)`.
+"""
+
+import importlib
+import re
+from types import ModuleType
+from typing import BinaryIO
+
+from imcodec._api.writing import SUFFIX_METHODS
+from imcodec._core.errors import TruncatedError, UnsupportedError
+from imcodec._formats import stacks
+from imcodec._formats.picture import Context, Picture
+from imcodec._imc.header import MAGIC
+
+_HEAD_SIZE = 512
+_SIGNATURES = {
+    "native": re.escape(MAGIC),
+    "jpeg": rb"\xff\xd8\xff",
+    "png": rb"\x89PNG\r\n\x1a\n",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "pnm": rb"P[1-6](?:\s+\d|\s*#)|P7\s+[#A-Z]",
+    "npy": rb"\x93NUMPY",
+}
+_SUFFIXES = {
+    **dict.fromkeys(SUFFIX_METHODS, "native"),
+    **dict.fromkeys((".png", ".apng"), "png"),
+    **dict.fromkeys((".tif", ".tiff"), "tiff"),
+    **dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm", ".pam"), "pnm"),
+    **dict.fromkeys((".dcm", ".dicom"), "dicom"),
+    ".npy": "npy",
+}
+
+
+def module(name: str) -> ModuleType:
+    return importlib.import_module(f"imcodec._formats.{name}")
+
+
+def identify(file: BinaryIO) -> str | None:
+    """The name of the module that reads a seekable file, or None if it is no image."""
+    file.seek(0)
+    head = file.read(_HEAD_SIZE)
+    name = next((name for name, signature in _SIGNATURES.items() if re.match(signature, head)), None)
+    if name in (None, "tiff") and module("dicom").is_dicom(head):  # DICOM's preamble may be a TIFF header
+        return "dicom"
+    if name == "jpeg":
+        return "other" if module("other").is_ordinary_jpeg(file) else "native"
+    return name or ("other" if module("other").recognises(file) else None)
+
+
+def for_suffix(suffix: str) -> str | None:
+    """The name of the module for a lower-case suffix with its dot, or None if no image format has it."""
+    return _SUFFIXES.get(suffix) or ("other" if module("other").format_of(suffix) else None)
+
+
+def format_name(suffix: str) -> str | None:
+    """What is the same for the suffixes of one format, such as .tif and .tiff."""
+    name = for_suffix(suffix)
+    return module("other").format_of(suffix) if name == "other" else SUFFIX_METHODS.get(suffix, name)
+
+
+def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> Picture:
+    """All of a seekable file, or one frame of it."""
+    name = identify(file)
+    file.seek(0)
+    if name is None:
+        if not file.read(1):
+            raise TruncatedError("the file is empty")
+        raise UnsupportedError("not an image file of any known format")
+    parts = module("dicom_pixels" if name == "dicom" else name).read(file, context)
+    picture = stacks.join(parts) if frame is None else stacks.select(parts, frame)
+    context.admit(picture.frame_bytes)
+    return picture

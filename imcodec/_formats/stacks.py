@@ -1,0 +1,72 @@
+"""Between the separate images of one file, such as the pages of a TIFF, and one stack."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from imcodec._core.errors import InputError, UnsupportedError
+from imcodec._formats.compare import lost_metadata
+from imcodec._formats.fitting import apply_palette
+from imcodec._formats.picture import Picture, shape_of
+from imcodec._formats.text_keys import OF_WHOLE_STACK
+
+
+def join(parts: Sequence[Picture]) -> Picture:
+    """The images as one stack, with the metadata of the first."""
+    if len(parts) == 1:
+        return parts[0]
+    if not all(np.array_equal(_palette(part), _palette(parts[0])) for part in parts):
+        parts = [apply_palette(part, "the frames' palettes differ") for part in parts]
+    first = parts[0]
+    lost: list[str] = []
+    for number, part in enumerate(parts):
+        if _kind(part) != _kind(first):
+            raise UnsupportedError(
+                f"its frames differ, so they make no stack: frame 0 is {first.describe()} and frame {number} is"
+                f" {part.describe()}; convert them one by one with --frame"
+            )
+        lost += lost_metadata(part.metadata, first.metadata)
+    places = [(part, index) for part in parts for index in range(part.count)]
+
+    def read(frames: range) -> Iterator[np.ndarray]:
+        for part, index in places[frames.start : frames.stop]:
+            yield from part.read(range(index, index + 1))
+
+    stack = first.replace(shape=shape_of(*first.frame_shape, len(places)), read=read)
+    stack = stack.noting(*(note for part in parts for note in part.notes))
+    if lost:
+        stack = stack.noting(f"not kept for the frames after the first: {', '.join(dict.fromkeys(lost))}")
+    return stack
+
+
+def _palette(picture: Picture) -> np.ndarray:
+    return np.empty(0) if picture.metadata.palette is None else picture.metadata.palette
+
+
+def _kind(picture: Picture) -> tuple[object, ...]:
+    """What the frames of a stack must share for their samples to mean the same."""
+    return picture.frame_shape, picture.dtype, picture.bits, picture.metadata.color, picture.metadata.maxval
+
+
+def select(parts: Sequence[Picture], frame: int) -> Picture:
+    """One frame, counted from 0 through all the images."""
+    index = frame
+    for part in parts:
+        if index < part.count:
+            break
+        index -= part.count
+    else:
+        raise InputError(f"there is no frame {frame}; the last is {frame - index - 1}")
+    stale = OF_WHOLE_STACK if len(parts) > 1 or part.count > 1 else ()
+    text = {key: value for key, value in part.metadata.text.items() if key not in stale}
+    return part.replace(
+        shape=shape_of(*part.frame_shape),
+        read=lambda frames: part.read(range(index, index + len(frames))),
+        metadata=dataclasses.replace(part.metadata, text=text),
+    )
+
+
+def first_frames(picture: Picture, count: int) -> Picture:
+    """The picture with no more than so many frames."""
+    return picture if picture.count <= count else picture.replace(shape=(count, *picture.frame_shape))
