@@ -237,18 +237,38 @@ def mask_bits(typing_context: Any, mask: Any) -> Any:
     return types.int64(mask), generate
 
 
-@intrinsic
-def total(typing_context: Any, vector: Any) -> Any:
-    """The sum of a power-of-two number of lanes, in their type. Halves are added in a fixed order."""
+def _reduction(vector: Vector, emit: Callable[..., Any]) -> Any:
+    """Combine the halves of a power-of-two number of lanes, in a fixed order, until one lane is left."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, half = args[0], vector.lanes // 2
         while half:
             low, high = (pick_lanes(builder, value, value, range(start, start + half)) for start in (0, half))
-            value, half = (builder.fadd if vector.floating else builder.add)(low, high), half // 2
+            value, half = emit(builder, vector, low, high), half // 2
         return builder.extract_element(value, _INDEX(0))
 
     return vector.dtype(vector), generate
+
+
+@intrinsic
+def total(typing_context: Any, vector: Any) -> Any:
+    """The sum of a power-of-two number of lanes, in their type. Halves are added in a fixed order."""
+    return _reduction(vector, _instruction("add", "add", "fadd"))
+
+
+@intrinsic
+def least(typing_context: Any, vector: Any) -> Any:
+    """The smallest of a power-of-two number of lanes."""
+    return _reduction(vector, _extreme("<"))
+
+
+@intrinsic(prefer_literal=True)
+def lane_numbers(typing_context: Any, dtype: Any, lanes: Any) -> Any:
+    """As `np.arange`, for a constant number of lanes."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(dtype.dtype, lanes.literal_value)
+    return vector(dtype, lanes), lambda *_: vector.llvm(list(range(vector.lanes)))
 
 
 def shuffler(*lanes: int) -> Any:

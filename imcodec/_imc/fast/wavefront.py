@@ -1,0 +1,145 @@
+"""The order of the samples, and moving them between rows and that order.
+
+At step t, row y is at column t - 2y. All neighbours of a sample then belong to earlier steps, so the rows can be the
+lanes of a vector. A line holds one step of one channel, indexed by row. The lines of a batch of steps are the
+transpose of the skewed rows, which separates the channels as well.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.intrinsics import get, put
+from imcodec._core.jit import inline, subroutine
+from imcodec._core.vector import convert, load, shuffler, store
+
+LANES = 32  # rows in a group, which is predicted as one vector
+OCTET = 8  # rows whose symbols are coded together, each with a state of its own
+
+MAX_ROWS = 1024
+MAX_COLUMNS = 4096
+MAX_CHANNELS = 8
+
+MAX_PITCH = MAX_ROWS + LANES
+BATCH_LINES = 128  # the most lines in a batch
+BLOCK = 16  # rows that are transposed together
+
+_join = shuffler(*range(16))
+# These work within each half of a vector, as the unpack instructions of AVX2 do.
+_zip_low = shuffler(*(half + lane + source for half in (0, 8) for lane in range(4) for source in (0, 16)))
+_zip_high = shuffler(*(half + lane + source for half in (0, 8) for lane in range(4, 8) for source in (0, 16)))
+
+
+@inline
+def step_count(height: int, width: int) -> int:
+    return width + 2 * (height - 1)
+
+
+@inline
+def line_pitch(height: int) -> int:
+    """The distance between lines: whole groups, and one more for the rows above the first."""
+    return (height + 2 * LANES - 1) & -LANES
+
+
+@inline
+def batch_steps(channels: int) -> int:
+    """The steps in a batch. Its lines are a multiple of BLOCK."""
+    return BATCH_LINES // channels & -BLOCK
+
+
+@inline
+def rows_at(step: int, height: int, width: int) -> tuple[int, int]:
+    """The range of the rows that have a sample at a step. It may be empty."""
+    return max((step - width + 2) >> 1, 0), min((step >> 1) + 1, height)
+
+
+@inline
+def stored_channel(turn: int, channels: int) -> int:
+    """The channel that is coded in a turn. The second of three or more goes first, since it is usually green."""
+    return turn ^ 1 if turn < 2 and channels > 2 else turn
+
+
+@inline
+def _riffle(v: Any) -> Any:
+    return (
+        _zip_low(v[0], v[4]), _zip_high(v[0], v[4]), _zip_low(v[1], v[5]), _zip_high(v[1], v[5]),
+        _zip_low(v[2], v[6]), _zip_high(v[2], v[6]), _zip_low(v[3], v[7]), _zip_high(v[3], v[7]),
+    )  # fmt: skip
+
+
+@inline
+def _two_rows(source: np.ndarray, at: int, pitch: int, row: int) -> Any:
+    return _join(load(source, at + row * pitch, 8), load(source, at + (row + 8) * pitch, 8))
+
+
+@inline
+def _transpose(source: np.ndarray, at: int, pitch: int, target: np.ndarray, to: int, target_pitch: int) -> None:
+    """Turn 16 rows of 8 into 8 rows of 16. Three perfect shuffles swap the three bits of row and column."""
+    rows = (
+        _two_rows(source, at, pitch, 0), _two_rows(source, at, pitch, 1),
+        _two_rows(source, at, pitch, 2), _two_rows(source, at, pitch, 3),
+        _two_rows(source, at, pitch, 4), _two_rows(source, at, pitch, 5),
+        _two_rows(source, at, pitch, 6), _two_rows(source, at, pitch, 7),
+    )  # fmt: skip
+    for column in _riffle(_riffle(_riffle(rows))):
+        store(target, to, column)
+        to += target_pitch
+
+
+@inline
+def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) -> None:
+    """Copy between types. The last vector overlaps the one before it."""
+    if count >= 16:
+        done = 0
+        while done < count:
+            start = min(done, count - 16)
+            store(target, to + start, convert(load(source, at + start, 16), target.dtype))
+            done += 16
+    else:
+        for index in range(count & 15):
+            put(target, to + index, get(source, at + index))
+
+
+@inline
+def _row_span(shape: tuple[int, ...], row: int, step: int) -> tuple[int, int, int]:
+    """A row's samples in the batch from `step`: their index in the tile and in the stage, and how many they are."""
+    _, width, channels = shape
+    column = step - 2 * row
+    first, end = max(column, 0), min(column + batch_steps(channels), width)
+    staged = (row % BLOCK) * BATCH_LINES + (first - column) * channels
+    return (row * width + first) * channels, staged, max(end - first, 0) * channels
+
+
+@inline
+def _batch_rows(shape: tuple[int, ...], step: int) -> tuple[int, int]:
+    height, width, channels = shape
+    return rows_at(step, height, width)[0] & -BLOCK, rows_at(step + batch_steps(channels) - 1, height, width)[1]
+
+
+@subroutine
+def rows_to_lines(tile: np.ndarray, step: int, stage: np.ndarray, lines: np.ndarray) -> None:
+    """Fill the lines of the batch from `step`. Lanes outside the tile get any value."""
+    height, _, channels = tile.shape
+    pitch = line_pitch(height)
+    first, end = _batch_rows(tile.shape, step)
+    for top in range(first, end, BLOCK):
+        for row in range(top, min(top + BLOCK, end)):
+            index, staged, count = _row_span(tile.shape, row, step)
+            _copy(tile, index, stage, staged, count)
+        for line in range(0, batch_steps(channels) * channels, 8):
+            _transpose(stage, line, BATCH_LINES, lines, line * pitch + top, pitch)
+
+
+@subroutine
+def lines_to_rows(lines: np.ndarray, step: int, stage: np.ndarray, tile: np.ndarray) -> None:
+    """The inverse of `rows_to_lines`."""
+    height, _, channels = tile.shape
+    pitch = line_pitch(height)
+    first, end = _batch_rows(tile.shape, step)
+    for top in range(first, end, BLOCK):
+        for line in range(0, batch_steps(channels) * channels, BLOCK):
+            for row in range(0, BLOCK, 8):
+                _transpose(lines, line * pitch + top + row, pitch, stage, row * BATCH_LINES + line, BATCH_LINES)
+        for row in range(top, min(top + BLOCK, end)):
+            index, staged, count = _row_span(tile.shape, row, step)
+            _copy(stage, staged, tile, index, count)
