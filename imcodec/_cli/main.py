@@ -10,7 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import imcodec
 from imcodec._cli import terminal
@@ -22,9 +22,9 @@ _FAILED, _MISUSED = 1, 2
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: object, **options: object) -> None:
+    def __init__(self, *args: Any, **options: Any) -> None:
         # With abbreviations, a flag that is added later could break a script that works today.
-        super().__init__(*args, **options | {"allow_abbrev": False})  # type: ignore[arg-type]
+        super().__init__(*args, **options | {"allow_abbrev": False})
 
     def error(self, message: str) -> NoReturn:
         raise terminal.UsageError(f"{message}; see '{self.prog} --help'")
@@ -70,17 +70,27 @@ def _stopping_on_signals() -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> NoReturn:
         raise _Stopped(number)
 
+    def unraisable(event: Any) -> None:
+        """An interrupt that arrives within one of the compiler's callbacks would be printed, and then forgotten."""
+        if isinstance(event.exc_value, _Stopped):
+            _die_of(event.exc_value)
+        hook(event)
+
+    hook, sys.unraisablehook = sys.unraisablehook, unraisable
     numbers = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
     before = {n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)}
     try:
         yield
     finally:
+        sys.unraisablehook = hook
         for number, handler in before.items():
             signal.signal(number, handler)
 
 
-def _die_of(number: int) -> NoReturn:
+def _die_of(interrupt: KeyboardInterrupt) -> NoReturn:
     """End by the signal itself, without waiting for threads. Only then does a shell stop the loop that ran us."""
+    number = interrupt.args[0] if isinstance(interrupt, _Stopped) else signal.SIGINT
+    terminal.say("imcodec: interrupted")
     if os.name == "posix":
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
@@ -106,8 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 sys.stdout.flush()
             return status
     except KeyboardInterrupt as interrupt:
-        terminal.say("imcodec: interrupted")
-        _die_of(interrupt.args[0] if isinstance(interrupt, _Stopped) else signal.SIGINT)
+        _die_of(interrupt)
     except Exception as error:
         if not isinstance(error, BrokenPipeError):  # the reader has seen enough, as `head` does
             terminal.say(f"imcodec: error: {terminal.describe(error)}")

@@ -52,6 +52,8 @@ def _frames(header: Header, chunks: list[Chunk]) -> list[_Frame]:
         raise CorruptError(f"the animated PNG has {len(frames)} frames where it announces {announced}")
     if not all(0 < f.width <= header.width - f.left and 0 < f.height <= header.height - f.top for f in frames):
         raise CorruptError("a frame of the animated PNG lies outside the image")
+    if shown := struct.unpack(">II", dict(chunks)[b"acTL"])[0]:
+        frames[-shown] = frames[-shown]._replace(blended=False)  # over nothing: keep the colours under its transparency
     return frames
 
 
@@ -72,12 +74,12 @@ def animate(still: Picture, header: Header, chunks: list[Chunk]) -> Picture:
     def shown() -> Iterator[np.ndarray]:
         background = transparent or 0
         canvas = np.full(still.frame_shape, background, still.dtype)
-        for number, frame in enumerate(frames):
+        for frame in frames:
             samples = decode_rows(header._replace(width=frame.width, height=frame.height), frame.data)
             samples = samples.view(still.dtype) if table is None else look_up(table, samples)
             area = canvas[frame.top : frame.top + frame.height, frame.left : frame.left + frame.width]
             before = area.copy()
-            area[...] = _over(samples, before, transparent) if frame.blended and number else samples
+            area[...] = _over(samples, before, transparent) if frame.blended else samples
             yield canvas.copy()
             if frame.disposal != _KEEP:
                 area[...] = before if frame.disposal == _RESTORE else background

@@ -86,9 +86,10 @@ class Conversion:
         picture = registry.read_picture(source, self._context, request.frame)
         if request.bits is not None:
             picture = with_depth(picture, request.bits)
+        picture = self._writer.fit(picture, request.suffix)
         if request.format != "tiff":
             picture = picture.noting(*text_keys.cautions(picture.metadata))
-        self._picture = self._meter.counting(self._writer.fit(picture, request.suffix).cached())
+        self._picture = self._meter.counting(picture.cached())
         self._context.admit(self._picture.frame_bytes)
         self._slow_source = picture.count == 1 and registry.identify(source) == "native"
 

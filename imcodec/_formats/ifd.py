@@ -17,7 +17,7 @@ _MAX_DEPTH = 2
 
 # The tags that say how and where the samples are stored, which mean nothing in another file.
 _STORAGE_TAGS = frozenset(
-    (*range(254, 260), 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 320, *range(322, 326), 330, 338)
+    (*range(254, 260), 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 297, 317, 320, *range(322, 326), 330, 338)
 ) | frozenset((339, 347, 400, *range(512, 522), 530, 32997, 32998, 34412, 50674))
 
 

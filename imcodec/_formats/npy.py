@@ -13,6 +13,8 @@ from imcodec._core.samples import full_bits
 from imcodec._formats.fitting import apply_palette
 from imcodec._formats.picture import Context, Picture, library_errors, sample_type
 
+_MANY_CHANNELS = 32  # more than this are likelier to be the columns of a volume
+
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
     with library_errors(".npy"):
@@ -42,6 +44,8 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
             yield from (samples(frame * picture.frame_bytes, picture.frame_bytes) for frame in frames)
 
     picture = Picture(shape=shape, dtype=dtype, bits=full_bits(dtype), read=read_frames)
+    if len(shape) == 3 and shape[2] > _MANY_CHANNELS:
+        return [picture.noting(f"its last axis is taken for {shape[2]} channels; a stack of frames has four axes")]
     return [picture]
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from imcodec._core.errors import CorruptError
 from imcodec._core.metadata import Metadata
 from imcodec._formats.png_rows import PALETTE, Chunk, Header
+from imcodec._formats.text_keys import DURATIONS, PLAYS
 
 _IMAGE_CHUNKS = (b"IHDR", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT")
 _LAYOUT_CHUNKS = (b"iDOT",)  # Apple's offsets into the IDAT chunks, which are wrong for ours
@@ -24,7 +25,6 @@ _BEFORE_PALETTE = (b"cHRM", b"cICP", b"cLLI", b"gAMA", b"iCCP", b"mDCV", b"sBIT"
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 _KEYWORD = re.compile(r"[ -~\xa1-\xff]{1,79}")
 _RAW_KEY = re.compile(r"png:([a-z][A-Za-z]{3}|PLTE)")
-_RAW_VALUE = re.compile(r"(?:[0-9a-f]{2}|,)*+")
 _MAX_INFLATED = 1 << 26
 _LONG_TEXT = 1024
 _MAX_INTEGER = (1 << 31) - 1
@@ -152,10 +152,10 @@ def _text_chunks(header: Header, metadata: Metadata) -> Iterator[Chunk]:
     for key, value in metadata.text.items():
         if raw := _RAW_KEY.fullmatch(key):
             kind = raw[1].encode()
-            if kind not in _IMAGE_CHUNKS and _RAW_VALUE.fullmatch(value):
-                contents = map(bytes.fromhex, value.split(","))
+            with contextlib.suppress(ValueError):
+                contents = [bytes.fromhex(part) for part in value.split(",") if kind not in _IMAGE_CHUNKS]
                 yield from ((kind, content) for content in contents if _suits(header, kind, content))
-        elif _KEYWORD.fullmatch(key) and not key.startswith(("animation:", "tiff:")) and "\0" not in value:
+        elif _KEYWORD.fullmatch(key) and key not in (DURATIONS, PLAYS) and "\0" not in value:
             yield _text_chunk(key.encode("latin-1"), value)
 
 

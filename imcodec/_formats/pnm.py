@@ -14,6 +14,7 @@ from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
 from imcodec._formats.fitting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
 from imcodec._formats.picture import Context, Picture, one_frame, shape_of, unsigned_type
+from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC
 
 _CHANNELS = {".pbm": (1,), ".pgm": (1,), ".ppm": (3,), ".pnm": (1, 3)}
 _TUPLE_TYPES = {"gray": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK", "ycbcr": b"YCBCR", "lab": b"LAB", "hsv": b"HSV"}
@@ -190,13 +191,20 @@ def fit(picture: Picture, suffix: str) -> Picture:
         require_channels(picture, name, _CHANNELS[suffix])
     if suffix == ".pbm" and picture.bits > 1:
         raise UnsupportedError(f"PBM cannot hold samples of {picture.bits} bits; use .pgm")
+    if _is_bitmap(picture, suffix) and picture.metadata.text.get(PHOTOMETRIC) == MIN_IS_WHITE:  # as PBM itself is
+        text = {key: value for key, value in picture.metadata.text.items() if key != PHOTOMETRIC}
+        picture = picture.mapped(np.logical_not, dtype=np.dtype(bool)).with_metadata(text=text)
     return picture
+
+
+def _is_bitmap(picture: Picture, suffix: str) -> bool:
+    return suffix == ".pbm" or (suffix == ".pnm" and picture.dtype == bool and picture.channels == 1)
 
 
 def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> None:
     height, width, channels = picture.frame_shape
     maxval = picture.metadata.maxval or (1 << picture.bits) - 1
-    bitmap = suffix == ".pbm" or (suffix == ".pnm" and picture.dtype == bool and channels == 1)
+    bitmap = _is_bitmap(picture, suffix)
     lines = [line for comment in picture.metadata.comments for line in comment.splitlines() or [b""]]
     comments = b"".join(b"# %b\n" % line for line in lines)
     if suffix == ".pam":

@@ -62,7 +62,9 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
         if not pages:
             raise CorruptError("the TIFF file has no pages")
         within = [child for page in pages if page.subifds for child in tifffile.TiffPages(page.aspage())]
-        full = [page for page in pages + within if not _is_preview(page.keyframe, pages + within)]
+        # Thumbnails and the levels of a pyramid are marked as reduced, but so is every page by some writers.
+        widest = max(page.keyframe.imagewidth for page in pages + within)
+        full = [page for page in pages + within if not page.keyframe.is_reduced or page.keyframe.imagewidth == widest]
         if len(pages) == 1 and (tiff.is_imagej or tiff.is_shaped or tiff.is_stk) and _is_headless(tiff):
             pictures = [_headless_stack(file, tiff, _page_picture(file, layout, pages[0], context))]
         else:
@@ -70,11 +72,6 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     if len(full) < len(pages + within):
         pictures[0] = pictures[0].noting("its reduced-resolution copies are not kept")
     return pictures
-
-
-def _is_preview(page: Any, pages: list[Any]) -> bool:
-    """Whether a page is a thumbnail or a level of a pyramid: marked as reduced, and smaller than some other."""
-    return page.is_reduced and any(other.keyframe.imagewidth > page.imagewidth for other in pages)
 
 
 def _is_headless(tiff: Any) -> bool:
@@ -146,7 +143,9 @@ def _page_picture(file: BinaryIO, layout: ifd.Layout, page: Any, context: Contex
 def fit(picture: Picture, suffix: str) -> Picture:
     if picture.metadata.palette is not None:
         if is_gray_or_rgb(picture.metadata) and (palette := rgb_palette(picture.metadata)).shape[1] == 3:
-            picture = picture.with_metadata(palette=tiff_metadata.narrowed(palette), transparent=None, color=None)
+            text = dict(picture.metadata.text)
+            palette = tiff_metadata.narrowed(palette, text)
+            picture = picture.with_metadata(palette=palette, text=text, transparent=None, color=None)
         else:
             picture = apply_palette(picture, "a TIFF palette is RGB with no transparency")
     if picture.channels > 65535:

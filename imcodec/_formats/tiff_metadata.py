@@ -44,7 +44,7 @@ def from_page(page: Any, directory: ifd.Directory, order: str) -> tuple[Metadata
     if color == "ycbcr" and page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1:  # decoded to RGB
         color, tags = "rgb", {code: entry for code, entry in tags.items() if code not in _YCBCR_TAGS}
     if page.photometric == _PALETTE and page.samplesperpixel == 1 and page.colormap is not None:
-        fields["palette"] = _palette(page.colormap, text)
+        fields["palette"] = narrowed(np.asarray(page.colormap, np.uint16).reshape(3, -1).T, text)
     elif page.photometric == _WHITE_IS_ZERO and "PhotometricInterpretation" in page.tags:
         color, text[PHOTOMETRIC] = "gray", MIN_IS_WHITE
     elif color is None or page.samplesperpixel < COLOR_CHANNELS[color]:
@@ -99,20 +99,17 @@ def _layout_text(page: Any, description: str) -> dict[str, str]:
     return {STACK_DESCRIPTION: description} | ({_PLANAR: "separate"} if planar else {})
 
 
-def _palette(color_map: np.ndarray, text: dict[str, str]) -> np.ndarray:
-    """TIFF's colours have 16 bits. Writers widen 8 bits by 257, as they should, or by 256, or not at all."""
-    palette = narrowed(np.asarray(color_map, np.uint16).reshape(3, -1).T)
-    for scale in (256, 1) if palette.dtype == np.uint16 else ():
+def narrowed(palette: np.ndarray, text: dict[str, str]) -> np.ndarray:
+    """A palette in 8 bits, if it had those before it was widened to TIFF's 16.
+
+    Writers widen by 257, as they should, or by 256, or not at all. Either of the last two is noted in `text`.
+    """
+    for scale in (_BYTE_TO_WORD, 256, 1) if palette.dtype == np.uint16 else ():
         if not (palette % scale).any() and palette.max() // scale < 256:
-            text[_COLOR_MAP] = str(scale)
+            if scale != _BYTE_TO_WORD:
+                text[_COLOR_MAP] = str(scale)
             return (palette // scale).astype(np.uint8)
     return palette
-
-
-def narrowed(palette: np.ndarray) -> np.ndarray:
-    """A palette in 8 bits, if that gives the same colours."""
-    exact = palette.dtype == np.uint16 and not (palette % _BYTE_TO_WORD).any()
-    return (palette // _BYTE_TO_WORD).astype(np.uint8) if exact else palette
 
 
 def _usual_extras(color: str, channels: int) -> list[int]:

@@ -1,0 +1,172 @@
+"""Folder trees, reruns and clashes, and the threads behind them."""
+
+import errno
+import os
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import imcodec
+from imcodec._cli import batch, plan
+from imcodec._cli.drafts import Drafts
+from imcodec._core import atomic
+from imcodec._formats import npy
+from tests.support import assert_same, make_image
+
+
+def image_for(name):
+    return make_image((8, 9), seed=sum(os.fsencode(name)))
+
+
+def make(*names):
+    for name in names:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(image_for(name)).save(name, "PNG")
+
+
+def tree(folder):
+    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+
+
+def test_a_tree_is_mirrored_past_bad_files_and_a_rerun_finishes_it(cli):
+    make("in/a.png", "in/sub dir/É.PNG", "in/scan.001", "in/wrong.tif")
+    Path("in/README").write_text("not an image")
+    Path("in/bad.png").write_text("should be one")
+    os.mkfifo("in/pipe.png")
+    *errors, summary = cli("convert", "in", "out", "--method", "fast", status=1).err.splitlines()
+    assert errors == ["imcodec: error: in/bad.png: not an image file of any known format"]
+    assert summary.startswith("4 converted")
+    assert summary.endswith("2 skipped as not images, 1 failed")
+    assert tree("out") == ["a.imc", "scan.001.imc", "sub dir/É.imc", "wrong.imc"]
+    assert_same(imcodec.imread("out/sub dir/É.imc"), image_for("in/sub dir/É.PNG"))
+
+    make("in/bad.png")
+    before = os.stat("out/a.imc")
+    assert "4 already done" in cli("convert", "in", "out", "--method", "fast").err
+    assert os.stat("out/a.imc")[:2] == before[:2]
+    assert_same(imcodec.imread("out/bad.imc"), image_for("in/bad.png"))
+
+    os.replace("out/bad.imc", "out/a.imc")
+    assert "out/a.imc exists and does not match" in cli("convert", "in", "out", "--to", "imc", status=1).err
+    cli("convert", "out", "back", "--to", "png")
+    assert tree("back") == ["a.png", "bad.png", "scan.001.png", "sub dir/É.png", "wrong.png"]
+
+
+def test_several_folders_keep_their_names_and_the_default_is_jpeg_ls(cli):
+    make("x/a.png", "y/a.png", "b.png")
+    cli("convert", "x", "y/", "b.png", "./b.png", "out")
+    assert tree("out") == ["b.jls", "x/a.jls", "y/a.jls"]
+
+
+@pytest.mark.parametrize("force", [[], ["--force"]])
+def test_sources_with_one_target_are_all_left_alone(cli, force):
+    make("in/a.png", "in/a.PNG", "in/b.png", "x/b.png")
+    assert cli("convert", "in", "out", "--to", "npy", *force, status=1).err.count("same target") == 2
+    assert tree("out") == ["b.npy"]
+    assert cli("convert", "in/b.png", "x/b.png", "two", "--to", "npy", *force, status=1).err.count("same target") == 2
+    assert not os.path.exists("two")
+
+
+@pytest.mark.parametrize("names", [("in/a.png", "in/A.tif"), ("in/\xe9.png", "in/e\u0301.tif")])
+@pytest.mark.parametrize("folds", [False, True])
+def test_names_clash_as_the_file_system_compares_them(cli, monkeypatch, names, folds):
+    make(*names)
+    monkeypatch.setattr(plan, "confuses", lambda *args: folds)
+    assert cli("convert", "in", "out", "--to", "npy", status=folds).err.count("same target") == 2 * folds
+
+
+def test_the_probe_of_a_file_system_leaves_nothing(tmp_path):
+    assert plan.confuses(tmp_path / "not/yet", "a", "a")
+    assert not plan.confuses(tmp_path / "not/yet", "a", "b")
+    assert not os.listdir(tmp_path)
+
+
+def test_a_target_may_not_be_another_source(cli):
+    make("a.tif", "x/a.png")
+    os.symlink("../a.tif", "x/b.npy")
+    make("b.png")
+    assert (
+        "would overwrite the source a.tif" in cli("convert", "a.tif", "b.png", "x", "--to", "npy", "-f", status=1).err
+    )
+
+
+@pytest.mark.parametrize("target", ["in", "in/out"])
+def test_a_target_within_the_source_can_be_rerun(cli, target):
+    make("in/a.png")
+    cli("convert", "in", target, "--to", "imc")
+    assert cli("convert", "in", target, "--to", "imc").err == "0 converted, 1 already done, 0 failed\n"
+    assert tree("in") == sorted(["a.png", os.path.relpath(f"{target}/a.imc", "in")])
+
+
+def test_a_folder_without_images_is_an_error(cli):
+    os.mkdir("in")
+    assert "no images" in cli("convert", "in", "out", status=1).err
+
+
+def test_odd_names_are_converted_and_printed_safely(cli):
+    name = os.fsdecode(b"in/\xff\n\x1b[2J")
+    make(name + ".png")
+    Path(name + "2.png").touch()
+    error, _ = cli("convert", "in", "out", "--to", "imc", status=1).err.splitlines()
+    assert error == r"imcodec: error: in/\xff\n\x1b[2J2.png: the file is empty"
+    assert os.listdir(b"out") == [b"\xff\n\x1b[2J.imc"]
+
+
+@pytest.mark.parametrize("unnamed", [True, False])
+def test_a_full_disk_leaves_no_partial_file(cli, monkeypatch, unnamed):
+    def write(file, *rest):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    make("in/a.png", "in/b.png")
+    monkeypatch.setattr(npy, "write", write)
+    if not unnamed:
+        monkeypatch.setattr(atomic, "_open_unnamed", lambda folder: None)
+    assert cli("convert", "in", "out", "--to", "npy", status=1).err.count("No space left") == 2
+    assert not os.listdir("out")
+
+
+def test_drafts_are_removed_under_a_thread_that_is_stuck(tmp_path, monkeypatch):
+    monkeypatch.setattr(atomic, "_open_unnamed", lambda folder: None)
+    started, go_on = threading.Event(), threading.Event()
+
+    def stuck():
+        with drafts.write(str(tmp_path / "a"), False):
+            started.set()
+            go_on.wait()
+
+    with Drafts() as drafts:
+        (thread := threading.Thread(target=stuck)).start()
+        started.wait()
+        assert len(os.listdir(tmp_path)) == 1
+    assert not os.listdir(tmp_path)
+    go_on.set()
+    thread.join()
+    assert not os.listdir(tmp_path)
+
+
+def test_files_run_side_by_side_and_are_reported_in_order():
+    together, reports = threading.Barrier(3, timeout=120), []
+    work = batch.Batch(lambda item, context: together.wait() * 0 + item, range(6), lambda item: 0, 3, 1)
+    work.run(lambda item, outcome: reports.append(outcome.result))
+    assert reports == list(range(6))
+
+
+def test_the_samples_in_work_stay_within_the_budget(monkeypatch):
+    monkeypatch.setattr(batch, "memory_budget", lambda: 100)
+    sizes, working, seen = [40, 40, 40, 500, 10, 60, 50, 500, 30], {}, []
+
+    def task(index, context):
+        context.admit(sizes[index])
+        working[index] = sizes[index]
+        time.sleep(0.01)
+        seen.append(list(working.values()))
+        del working[index]
+
+    batch.Batch(task, range(len(sizes)), lambda index: 0, 4, 1000).run(lambda *args: None)
+    assert len(seen) == len(sizes)
+    assert all(np.sum(together) <= 100 or together == [500] for together in seen)
