@@ -7,5 +7,8 @@ from imcodec._core.jit import inline
 
 @inline
 def med(left: Any, above: Any, above_left: Any) -> Any:
-    """The plane through three neighbours, held between two of them. Takes integers or vectors."""
-    return min(max(left + above - above_left, min(left, above)), max(left, above))
+    """The plane through three neighbours, held between `left` and `above`. Takes integers or vectors.
+
+    That is `left + above` less the median of all three. Only samples are compared, so the sum may wrap in its lanes.
+    """
+    return left + above - min(max(left, min(above, above_left)), max(above, above_left))

@@ -1,0 +1,198 @@
+"""Encodes an image, or its planes, as a JPEG-LS file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.errors import InputError
+from imcodec._core.metadata import Metadata
+from imcodec._core.samples import Samples, as_samples, value_range
+from imcodec._core.workers import Workers
+from imcodec._jls import color
+from imcodec._jls.annotations import annotate
+from imcodec._jls.extension import Extension
+from imcodec._jls.frame import MAX_COMPONENTS, Frame, Scan, make_scan
+from imcodec._jls.headers import MAX_SIZE, file_header, scan_header
+from imcodec._jls.markers import EOI, marker
+from imcodec._jls.options import Options, check_options, frame_for_planes
+from imcodec._jls.parameters import resolve
+from imcodec._jls.tables import PALETTE_ID, table_segments
+from imcodec._jls.tasks import share_out, worth_threads
+
+Write = Callable[[Any], object]
+
+_MAX_INTERLEAVED = 4  # components in one scan
+
+
+def write_image(write: Write, samples: Samples, metadata: Metadata, workers: Workers, **options: Any) -> None:
+    """Write one frame of samples."""
+    _, height, width, channels = samples.array.shape
+    _check_size(height, width, channels)
+    frame = Frame(_precision(samples, metadata), height, width, ((1, 1),) * channels)
+    planes = [samples.array[0, :, :, channel] for channel in range(channels)]
+    _Encoding(frame, planes, samples, metadata, check_options(**options)).write(write, workers)
+
+
+def write_planes(
+    write: Write, planes: Sequence[Samples], sampling: Any, metadata: Metadata, workers: Workers, **options: Any
+) -> None:
+    """Write planes of one type and depth, which may be subsampled."""
+    arrays = [plane.array[0, :, :, 0] for plane in planes]
+    # The metadata must suit the planes as they would an image, for which one pixel of their greatest values stands.
+    as_samples(np.array([[[array.max() for array in arrays]]], planes[0].dtype), planes[0].bits, metadata)
+    frame = frame_for_planes(_precision(planes[0], metadata), [array.shape for array in arrays], sampling)
+    _check_size(frame.height, frame.width, frame.components)
+    _Encoding(frame, arrays, planes[0], metadata, check_options(**options)).write(write, workers)
+
+
+def _check_size(height: int, width: int, channels: int) -> None:
+    if channels > MAX_COMPONENTS:
+        raise InputError(f"JPEG-LS holds at most {MAX_COMPONENTS} channels, not {channels}")
+    if max(height, width) > MAX_SIZE:
+        raise InputError(f"JPEG-LS holds at most {MAX_SIZE:,} rows and columns, not {height:,} by {width:,}")
+
+
+def _precision(samples: Samples, metadata: Metadata) -> int:
+    """The depth of the stored samples. A mapping table has an entry for each value, so a palette decides it."""
+    if metadata.palette is None:
+        return max(2, samples.bits)
+    precision = max(2, (len(metadata.palette) - 1).bit_length())
+    if precision > 8 * samples.dtype.itemsize:
+        raise InputError(f"a palette of {len(metadata.palette)} entries needs uint16 samples in JPEG-LS")
+    return precision
+
+
+class _Encoding:
+    """The choices for one file. Making them raises if the options don't suit the image or each other."""
+
+    def __init__(
+        self, frame: Frame, planes: list[np.ndarray], samples: Samples, metadata: Metadata, options: Options
+    ) -> None:
+        self._frame, self._planes, self._metadata, self._options = frame, planes, metadata, options
+        self._signed = samples.dtype.kind == "i"
+        self._coding = resolve(frame.precision, options.near, options.presets, InputError)
+        self._check_losses(samples)
+        self._check_maxval()
+        self._interleave = self._choose_interleave()
+        self._color_transform = self._choose_transform()
+        palette = metadata.palette
+        self._extension = Extension(
+            samples.dtype,
+            samples.bits,
+            channel_axis=samples.ndim == 3 and frame.components == 1,
+            offset_binary=self._signed and self._may_wrap(samples),
+            wide_palette=palette is not None and palette.itemsize == 2,
+            palette_entries=len(palette) if palette is not None and len(palette) <= self._coding.maxval else 0,
+        )
+
+    def _check_losses(self, samples: Samples) -> None:
+        near, shift = self._options.near, self._options.point_transform
+        if (near or shift) and (self._metadata.palette is not None or samples.bits == 1):
+            what = "1-bit samples" if self._metadata.palette is None else "the indices of a palette"
+            raise InputError(f"{'near' if near else 'point_transform'} must be 0 for {what}")
+        if shift >= self._frame.precision:
+            raise InputError(f"point_transform must be under the {self._frame.precision} bits of a sample, not {shift}")
+
+    def _check_maxval(self) -> None:
+        maxval, palette = self._coding.maxval, self._metadata.palette
+        if maxval == (1 << self._frame.precision) - 1:
+            return
+        if self._signed and min(int(plane.min()) for plane in self._planes) < 0:
+            raise InputError(f"preset maxval {maxval} leaves no room for negative samples")
+        if palette is not None and len(palette) > maxval + 1:
+            raise InputError(f"preset maxval {maxval} is too small for a palette of {len(palette)} entries")
+        if (greatest := max(int(plane.max()) for plane in self._planes)) >> self._options.point_transform > maxval:
+            raise InputError(f"sample value {greatest} is above the preset maxval of {maxval}")
+
+    def _may_wrap(self, samples: Samples) -> bool:
+        """Whether `near` could carry a signed sample between the extremes, which meet in two's complement."""
+        near, shift = self._options.near, self._options.point_transform
+        if not near:
+            return False
+        low, high = value_range(samples.dtype, samples.bits)
+        least, greatest = min(int(p.min()) for p in self._planes), max(int(p.max()) for p in self._planes)
+        wraps = (least >> shift) - near < low >> shift or (greatest >> shift) + near > high >> shift
+        if wraps and self._coding.maxval != high - low:
+            raise InputError(f"with preset maxval {self._coding.maxval}, near={near} could wrap the sample {greatest}")
+        return wraps
+
+    def _choose_interleave(self) -> str:
+        asked, frame = self._options.interleave, self._frame
+        if asked == "sample" and frame.subsampled:
+            raise InputError('interleave="sample" needs planes of one size; use "line" or "none"')
+        return asked or ("line" if frame.components in (3, 4) else "none")
+
+    def _choose_transform(self) -> str | None:
+        asked, frame, options = self._options.color_transform, self._frame, self._options
+        if asked is None:
+            return None
+        needs = {
+            "three channels of one size": frame.components == 3 and not frame.subsampled,
+            f"8 or 16 bits, not {frame.precision}": frame.precision in (8, 16),
+            "near=0": not options.near,
+            "point_transform=0": not options.point_transform,
+            "the default preset maxval": self._coding.maxval == (1 << frame.precision) - 1,
+            'interleave "line" or "sample"': self._interleave != "none",
+        }
+        unmet = [need for need, met in needs.items() if not met]
+        if asked == "auto":
+            return None if unmet else color.choose(self._planes, frame.precision)
+        if unmet:
+            raise InputError(f"color_transform {asked!r} needs {unmet[0]}")
+        return asked
+
+    def _scans(self) -> list[Scan]:
+        frame, options = self._frame, self._options
+        size = 1 if self._interleave == "none" else _MAX_INTERLEAVED
+        groups = [tuple(range(frame.components)[start : start + size]) for start in range(0, frame.components, size)]
+        rest = (self._coding, options.presets, options.point_transform, options.restart_interval)
+        return [make_scan(frame, components, self._interleave, *rest) for components in groups]
+
+    def _load(self, scan: Scan, units: range, blocks: list[np.ndarray]) -> None:
+        """Fill a block for each component of a scan with the values that are stored for some units."""
+        precision = self._frame.precision
+        for position, block in enumerate(blocks):
+            rows = scan.rows_of(units, position)
+            samples = self._planes[scan.components[position]][rows.start : rows.stop]
+            block[: len(samples)] = samples
+            if len(samples) < len(block):  # copies of the last line complete the last unit (B.4)
+                block[len(samples) :] = samples[-1]
+            if self._extension.offset_binary:
+                block += 1 << (precision - 1)
+            elif self._signed and precision < 16:
+                block &= (1 << precision) - 1
+            if scan.point_transform:
+                block >>= scan.point_transform
+        if self._color_transform is not None:
+            color.forward(self._color_transform, blocks, precision)
+
+    def write(self, write: Write, workers: Workers) -> None:
+        from imcodec._jls.scan.encoder import encode_units  # imports numba
+
+        frame, palette, scans = self._frame, self._metadata.palette, self._scans()
+
+        def chunks(task: tuple[Scan, range]) -> Iterator[Any]:
+            scan, intervals = task
+            if intervals.start == 0:
+                yield scan_header(scan, 0 if palette is None else PALETTE_ID)
+            yield from encode_units(scan, scan.units_of(intervals), self._load, workers.tick)
+
+        def write_all(parts: list[bytes]) -> None:
+            parts.reverse()
+            while parts:  # each is freed once it is written
+                write(parts.pop())
+
+        before = annotate(frame, self._metadata, self._extension, self._options.spiff)
+        after = [] if palette is None else table_segments(palette, self._coding.maxval)
+        if self._color_transform is not None:
+            after.append(color.announcement(self._color_transform))
+        write(file_header(frame, scans[0], before, after))
+        tasks = [(scan, stretch) for scan in scans for stretch in share_out(scan, range(scan.intervals))]
+        if worth_threads(workers, frame, len(tasks)):
+            workers.run(lambda task: list(map(bytes, chunks(task))), tasks, write_all)
+        else:
+            for scan in scans:
+                for chunk in chunks((scan, range(scan.intervals))):
+                    write(chunk)
+        write(marker(EOI))

@@ -1,0 +1,168 @@
+"""Decodes the scans of a file: shares their restart intervals among threads, and deals with what fails."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from imcodec._core import checks
+from imcodec._core.errors import CorruptError, LimitError, TruncatedError
+from imcodec._core.source import Source
+from imcodec._core.workers import Workers
+from imcodec._jls.extents import Extent
+from imcodec._jls.frame import Scan
+from imcodec._jls.markers import find_markers
+from imcodec._jls.parameters import known_mistake
+from imcodec._jls.parser import Parser
+from imcodec._jls.salvage import Placed, place_pieces
+from imcodec._jls.scan.decoder import Deliver, Fault, decode_units
+from imcodec._jls.scan.lines import buffer_bytes
+from imcodec._jls.tasks import run_tasks, share_out
+
+_FREE_SCRATCH = 16 << 20  # allowed whatever max_bytes says, so that a limit of exactly an image's size is enough
+
+
+class _Task(NamedTuple):
+    """Consecutive intervals of a scan, and the first of their pieces."""
+
+    scan: Scan
+    extent: Extent
+    intervals: range
+    piece: int
+
+
+class Decoding:
+    """One call's decoding of a file whose scans have all been found."""
+
+    def __init__(
+        self, source: Source, parser: Parser, deliver: Deliver, workers: Workers, max_bytes: int | None
+    ) -> None:
+        self._source, self._store, self._workers, self._max_bytes = source, deliver, workers, max_bytes
+        self._frame, self._scans, self._extents = parser.frame, parser.scans, parser.extents
+        if (scratch := max(map(buffer_bytes, self._scans))) > _FREE_SCRATCH:
+            checks.within_limit(scratch, max_bytes)
+
+    def decode(self, rows: range) -> list[str]:
+        """Decode the intervals that hold some rows of the image. Returns the encoder's mistakes that were made good."""
+        scans, mistakes = list(self._scans), []
+        needed = [self._intervals_of(scan, rows) for scan in scans]
+        self._check_work(needed)
+        for scan, extent, intervals in zip(scans, self._extents, needed, strict=True):
+            extent.require(intervals, scan.intervals)
+        failed = self._attempt(list(zip(scans, self._extents, needed, strict=True)))
+        for index, error in failed.items():
+            scan = scans[index]
+            mistake = known_mistake(self._frame.precision, scan.presets, scan.coding)
+            if not mistake or self._attempt([(scan._replace(coding=mistake[0]), self._extents[index], needed[index])]):
+                raise error
+            mistakes.append(mistake[1])
+        return list(dict.fromkeys(mistakes))
+
+    def salvage(self) -> list[range]:
+        """Decode all that can be trusted, and return the rows of the image that are lost."""
+        lost = np.zeros(self._frame.height, bool)
+        for scan, extent in zip(self._scans, self._extents, strict=True):
+            found = self._salvage_scan(scan, extent)
+            if not found.any() and (mistake := known_mistake(self._frame.precision, scan.presets, scan.coding)):
+                found = self._salvage_scan(scan._replace(coding=mistake[0]), extent)
+            for units in _stretches(~found):
+                rows = self._frame.image_rows(scan.components[0], scan.rows_of(units))
+                lost[rows.start : rows.stop] = True
+        return _stretches(lost)
+
+    def _intervals_of(self, scan: Scan, rows: range) -> range:
+        rows = self._frame.plane_rows(scan.components[0], rows)
+        height = scan.interval * scan.unit_rows[0]
+        return range(rows.start // height, (rows.stop - 1) // height + 1)
+
+    def _check_work(self, needed: list[range]) -> None:
+        """Whole intervals are decoded, however small the region, so the limit on the result doesn't bound the time."""
+        if self._max_bytes is not None:
+            samples = sum([len(s.units_of(n)) * s.unit_samples for s, n in zip(self._scans, needed, strict=True)])
+            if samples > checks.DEFAULT_MAX_BYTES:
+                checks.within_limit(samples, self._max_bytes)
+
+    def _attempt(self, parts: list[tuple[Scan, Extent, range]]) -> dict[int, CorruptError]:
+        """Decode some intervals of each scan. Returns the first error of each that fails, by its place in `parts`."""
+        faults: dict[int, dict[int, CorruptError]] = {}
+
+        def work(numbered: tuple[int, _Task]) -> None:
+            index, task = numbered
+            if index not in faults and (fault := self._run(task, self._deliver)):
+                faults.setdefault(index, {})[fault.unit] = self._explain(task, fault)
+
+        tasks = [
+            (index, _Task(scan, extent, stretch, stretch.start))
+            for index, (scan, extent, intervals) in enumerate(parts)
+            for stretch in share_out(scan, intervals)
+        ]
+        run_tasks(self._workers, self._frame, work, tasks)
+        return {index: errors[min(errors)] for index, errors in sorted(faults.items())}
+
+    def _run(self, task: _Task, deliver: Deliver) -> Fault | None:
+        bounds = task.extent.bounds[task.piece : task.piece + len(task.intervals)]
+        try:
+            return decode_units(task.scan, task.scan.units_of(task.intervals), self._source, bounds, deliver)
+        except MemoryError:
+            raise LimitError(f"there is not enough memory for lines of {self._frame.width:,} pixels") from None
+
+    def _deliver(self, scan: Scan, units: range, blocks: list[np.ndarray]) -> None:
+        self._store(scan, units, blocks)
+        self._workers.tick(len(units) * scan.unit_samples)
+
+    def _explain(self, task: _Task, fault: Fault) -> CorruptError:
+        scan = task.scan
+        row = self._frame.image_rows(scan.components[0], scan.rows_of(range(fault.unit, scan.units))).start
+        where = f" of component {scan.components[0] + 1}" if len(self._scans) > 1 else ""
+        last = fault.unit // scan.interval == len(task.extent.bounds) - 1
+        kind = TruncatedError if fault.ran_out and last else CorruptError
+        return kind(f"the coded data {fault.reason}, in row {row:,}{where}")
+
+    def _salvage_scan(self, scan: Scan, extent: Extent) -> np.ndarray:
+        """Decode the pieces that can be placed, and return for each unit whether it was found."""
+        found = np.zeros(scan.units, bool)
+
+        def decodes(placed: Placed) -> bool:
+            task = _Task(scan, extent, range(placed.interval, placed.interval + 1), placed.piece)
+            return self._run(task, lambda *_: self._workers.tick(0)) is None
+
+        def work(task: _Task) -> None:
+            while task.intervals:
+                units = scan.units_of(task.intervals)
+                if (fault := self._run(task, self._deliver)) is None:
+                    found[units.start : units.stop] = True
+                    return
+                # Damage shows only some way after it starts, so it costs the whole interval. A cut costs less.
+                failed = fault.unit // scan.interval
+                done = failed + 1 - task.intervals.start
+                cut = fault.ran_out and self._is_cut(extent, task.piece + done - 1)
+                found[units.start : fault.unit if cut else failed * scan.interval] = True
+                task = task._replace(intervals=task.intervals[done:], piece=task.piece + done)
+
+        tasks = [
+            _Task(scan, extent, stretch, stretch.start + lead)
+            for intervals, lead in _consecutive(place_pieces(extent, scan.intervals, decodes))
+            for stretch in share_out(scan, intervals)
+        ]
+        run_tasks(self._workers, self._frame, work, tasks)
+        return found
+
+    def _is_cut(self, extent: Extent, piece: int) -> bool:
+        """Whether a piece runs to the end of the file, with no forged marker to show other damage."""
+        start = int(extent.bounds[piece, 0])
+        return not extent.closed and next(find_markers(self._source, start), None) is None
+
+
+def _consecutive(placed: Iterable[Placed]) -> list[tuple[range, int]]:
+    """Runs of intervals whose pieces follow each other, with how far the pieces' numbers are ahead."""
+    runs: list[tuple[range, int]] = []
+    for piece, interval in placed:
+        joins = bool(runs) and (runs[-1][0].stop, runs[-1][1]) == (interval, piece - interval)
+        runs.append((range(runs.pop()[0].start if joins else interval, interval + 1), piece - interval))
+    return runs
+
+
+def _stretches(mask: np.ndarray) -> list[range]:
+    """The runs of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(map(range, edges[::2], edges[1::2]))

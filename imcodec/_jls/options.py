@@ -1,0 +1,92 @@
+"""Checks of the encoder's options, each by itself, and the choice of sampling factors."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from imcodec._core import checks
+from imcodec._core.errors import InputError
+from imcodec._core.info import Presets
+from imcodec._jls.color import TRANSFORMS
+from imcodec._jls.frame import INTERLEAVES, Frame, Sampling, ceil_divide
+from imcodec._jls.headers import MAX_SIZE
+from imcodec._jls.parameters import MAX_NEAR, NO_PRESETS
+
+_FACTORS = range(1, 5)
+
+
+class Options(NamedTuple):
+    near: int
+    interleave: str | None
+    color_transform: str | None
+    restart_interval: int
+    presets: Presets | None
+    point_transform: int
+    spiff: bool
+
+
+def check_options(
+    *,
+    near: Any,
+    interleave: Any,
+    color_transform: Any,
+    restart_interval: Any,
+    presets: Any,
+    point_transform: Any,
+    spiff: Any,
+) -> Options:
+    return Options(
+        checks.integer("near", near, 0, MAX_NEAR),
+        checks.choice("interleave", interleave, (None, *INTERLEAVES)),
+        checks.choice("color_transform", color_transform, (*TRANSFORMS, "auto")),
+        checks.integer("restart_interval", restart_interval, 0, MAX_SIZE),
+        None if presets is None else _check_presets(presets),
+        checks.integer("point_transform", point_transform, 0, 15),
+        checks.flag("spiff", spiff),
+    )
+
+
+def _check_presets(given: Any) -> Presets | None:
+    values = dataclasses.asdict(given) if isinstance(given, Presets) else given
+    if not isinstance(values, Mapping):
+        raise InputError(f"presets must be a Presets or a dict, not {type(given).__name__}")
+    names = vars(NO_PRESETS)
+    for name in values:
+        if name not in names:
+            raise InputError(f"presets has no field {name!r}; its fields are {', '.join(names)}")
+    presets = Presets(**{name: checks.integer(f"preset {name}", value, 0, 65535) for name, value in values.items()})
+    return None if presets == NO_PRESETS else presets
+
+
+def frame_for_planes(precision: int, shapes: Sequence[tuple[int, ...]], sampling: Any) -> Frame:
+    """The frame whose components have these shapes. Without `sampling`, it has the smallest factors that fit."""
+    heights, widths = zip(*shapes, strict=True)
+    if sampling is None:
+        sampling = zip(_smallest_factors("widths", widths), _smallest_factors("heights", heights), strict=True)
+    frame = Frame(precision, max(heights), max(widths), _check_sampling(sampling, len(shapes)))
+    for component, shape in enumerate(shapes):
+        if shape != frame.plane_shape(component):
+            raise InputError(
+                f"with sampling {frame.sampling}, plane {component} must have shape {frame.plane_shape(component)},"
+                f" not {shape}"
+            )
+    return frame
+
+
+def _check_sampling(sampling: Any, planes: int) -> Sampling:
+    try:
+        pairs = [(across, down) for across, down in sampling]
+    except (TypeError, ValueError):
+        pairs = []
+    if len(pairs) != planes:
+        raise InputError(f"sampling must be a (horizontal, vertical) pair for each of the {planes} planes")
+    name = "a sampling factor"
+    return tuple((checks.integer(name, across, 1, 4), checks.integer(name, down, 1, 4)) for across, down in pairs)
+
+
+def _smallest_factors(name: str, sizes: Sequence[int]) -> list[int]:
+    for finest in _FACTORS:
+        factor_of = {ceil_divide(max(sizes) * factor, finest): factor for factor in _FACTORS[:finest]}
+        if all(size in factor_of for size in sizes):
+            return [factor_of[size] for size in sizes]
+    raise InputError(f"no sampling factors from 1 to 4 give planes of {name} {', '.join(map(str, sizes))}")

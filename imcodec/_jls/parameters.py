@@ -1,0 +1,89 @@
+"""The coding parameters of a scan (T.87 A.2.1 and C.2.4.1.1)."""
+
+import functools
+from typing import NamedTuple
+
+from imcodec._core.errors import Error
+from imcodec._core.info import Presets
+
+NO_PRESETS = Presets()
+MAX_NEAR = 255
+
+_DEFAULT_RESET = 64
+_THRESHOLD_CAP = 4095  # default thresholds stop growing at this MAXVAL
+
+
+class Coding(NamedTuple):
+    """All that the kernels need to know about a scan's arithmetic."""
+
+    maxval: int
+    near: int
+    t1: int
+    t2: int
+    t3: int
+    reset: int
+    range: int  # how many values a quantized error can take
+    error_bits: int  # qbpp: the bits that hold any of them
+    escape: int  # LIMIT - qbpp - 1: the zeros that announce an error in plain binary
+
+    @property
+    def exact(self) -> bool:
+        """Whether coding is lossless and errors wrap at a power of two, which the fastest kernels assume."""
+        return self.near == 0 and self.range == 1 << self.error_bits
+
+    @property
+    def limit(self) -> int:
+        """The most bits that a sample takes."""
+        return self.escape + 1 + self.error_bits
+
+
+def _coding(maxval: int, near: int, t1: int, t2: int, t3: int, reset: int) -> Coding:
+    values = (maxval + 2 * near) // (2 * near + 1) + 1
+    error_bits = (values - 1).bit_length()
+    sample_bits = max(2, maxval.bit_length())
+    limit = 2 * (sample_bits + max(8, sample_bits))
+    return Coding(maxval, near, t1, t2, t3, reset, values, error_bits, limit - error_bits - 1)
+
+
+def _thresholds(maxval: int, near: int, given: Presets, cap: int = _THRESHOLD_CAP) -> list[int]:
+    """T1 to T3: those given, and for the rest the defaults of C.2.4.1.1.1."""
+    thresholds = [near + 1]
+    for chosen, basic, least, slope in ((given.t1, 3, 2, 3), (given.t2, 7, 3, 5), (given.t3, 21, 4, 7)):
+        if maxval >= 128:
+            default = (min(maxval, cap) + 128) // 256 * (basic - least) + least + slope * near
+        else:
+            default = max(least, basic // (256 // (maxval + 1)) + slope * near)
+        thresholds.append(chosen or (default if thresholds[-1] <= default <= maxval else thresholds[-1]))
+    return thresholds[1:]
+
+
+@functools.lru_cache(maxsize=256)
+def resolve(precision: int, near: int, presets: Presets | None, fault: type[Error]) -> Coding:
+    """Fill in the defaults. A value that the standard forbids raises `fault`."""
+
+    def check(name: str, value: int, low: int, high: int) -> int:
+        if not low <= value <= high:
+            raise fault(f"{name} must be from {low} to {high} for these {precision}-bit samples, not {value}")
+        return value
+
+    given, top = presets or NO_PRESETS, (1 << precision) - 1
+    maxval = check("preset maxval", given.maxval or top, 1, top)
+    check("near", near, 0, min(MAX_NEAR, maxval // 2))
+    t1, t2, t3 = _thresholds(maxval, near, given)
+    check("preset t1", t1, near + 1, maxval)
+    check("preset t2", t2, t1, maxval)
+    check("preset t3", t3, t2, maxval)
+    reset = check("preset reset", given.reset or _DEFAULT_RESET, 3, max(255, maxval))
+    return _coding(maxval, near, t1, t2, t3, reset)
+
+
+def known_mistake(precision: int, presets: Presets | None, coding: Coding) -> tuple[Coding, str] | None:
+    """What a widespread encoder uses in place of `coding`, if one gets this case wrong, and a description of it."""
+    top = (1 << precision) - 1
+    if presets is None and top > _THRESHOLD_CAP:
+        t1, t2, t3 = _thresholds(top, coding.near, NO_PRESETS, cap=top)
+        return coding._replace(t1=t1, t2=t2, t3=t3), "the wrong default thresholds, as Java's JAI writes them"
+    if coding.maxval != top:
+        full_range = _coding(top, coding.near, coding.t1, coding.t2, coding.t3, coding.reset)
+        return full_range, "the range of its bit depth in place of its MAXVAL, as CharLS writes it"
+    return None

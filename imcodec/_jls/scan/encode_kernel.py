@@ -1,0 +1,268 @@
+"""The kernel that encodes lines."""
+
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.golomb import fold, unfold
+from imcodec._core.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit import inline, kernel
+from imcodec._core.predictor import med
+from imcodec._core.vector import load, mask_bits, store, where
+from imcodec._jls.markers import RST0
+from imcodec._jls.parameters import Coding
+from imcodec._jls.scan.code_queue import queue_code, queue_error, write_queue
+from imcodec._jls.scan.lines import FIRST_LINE
+from imcodec._jls.scan.model import (
+    CORRECTION,
+    COUNT,
+    DEFICIT,
+    FIELDS,
+    LANES,
+    MAGNITUDE,
+    SEGMENT,
+    extend_edges,
+    quantize_gradients,
+    reconstruct,
+    reset_model,
+    update_context,
+    upper_contexts,
+    with_sign,
+)
+from imcodec._jls.scan.runs import (
+    MAX_RUN_INDEX,
+    interruption_statistics,
+    predict_interruption,
+    run_order,
+    update_interruption,
+)
+from imcodec._jls.scan.stuffing import stuff
+
+# `operands` has a segment's predictions, and from here its samples.
+_SAMPLES = SEGMENT
+OPERANDS_SIZE = 2 * SEGMENT
+
+# `state` carries an unfinished byte from call to call, and the run index of each plane.
+_WORD, _WAITING, RUN_INDICES = range(3)
+
+
+@inline
+def _prepare_exact(
+    lines: np.ndarray, at: int, up: int, step: int, coding: Coding, contexts: np.ndarray, operands: np.ndarray, i: int
+) -> None:
+    """Find LANES contexts and predictions, which a lossless encoder knows beforehand.
+
+    Where a context is negative, sample and prediction are mirrored within 0 to maxval, which negates the error.
+    """
+    left, above_left = load(lines, at - step, LANES), load(lines, up - step, LANES)
+    context = upper_contexts(lines, up, step, coding) + quantize_gradients(above_left, left, coding) * FIELDS
+    prediction, sample = med(left, load(lines, up, LANES), above_left), load(lines, at, LANES)
+    store(contexts, i, abs(context))
+    store(operands, i, where(context < 0, prediction ^ coding.maxval, prediction))
+    store(operands, _SAMPLES + i, where(context < 0, sample ^ coding.maxval, sample))
+
+
+@inline
+def _wrap(error: int, coding: Coding) -> int:
+    """Reduce an error modulo a range that is a power of two (A.4.5), by extending the sign of its low bits."""
+    unused = 64 - coding.error_bits
+    return error << unused >> unused
+
+
+@inline
+def _quantize(lines: np.ndarray, at: int, prediction: int, sign: int, coding: Coding) -> int:
+    """A sample's quantized and reduced error (A.4.4, A.4.5). The sample becomes what a decoder will see."""
+    error = with_sign(get(lines, at) - prediction, sign)
+    reciprocal = (1 << 32) // (2 * coding.near + 1) + 1  # exact for dividends of 17 bits
+    error = with_sign((abs(error) + coding.near) * reciprocal >> 32, error >> 63)
+    put(lines, at, reconstruct(prediction, with_sign(error, sign), coding))
+    error += coding.range & (error >> 63)
+    return error - coding.range if error >= (coding.range + 1) >> 1 else error
+
+
+@inline
+def _context(
+    lines: np.ndarray, at: int, up: int, step: int, coding: Coding, prepared: int, gradients: np.ndarray | None
+) -> int:
+    """A sample's context, from what the pass over its segment has prepared."""
+    if gradients is None:
+        return prepared
+    return prepared + get(gradients, get(lines, up - step) - get(lines, at - step) + coding.maxval)
+
+
+@inline
+def _find_run(lines: np.ndarray, at: int, end: int, step: int, coding: Coding, gradients: np.ndarray | None) -> int:
+    """The pixels from `at` that repeat the one before, within `near`. They become copies of it (A.7.1.1)."""
+    stop = at
+    if gradients is None:
+        differences = 0
+        while differences == 0 and stop < end:
+            differences = mask_bits(load(lines, stop, LANES) != load(lines, stop - step, LANES))
+            stop += trailing_zeros(differences | 1 << LANES)
+        return (min(stop, end) - at) // step
+    while stop < end:
+        for i in range(step):
+            if abs(get(lines, stop + i) - get(lines, at - step + i)) > coding.near:
+                return (stop - at) // step
+        for i in range(step):
+            put(lines, stop + i, get(lines, at - step + i))
+        stop += step
+    return (stop - at) // step
+
+
+@inline
+def _queue_run(queue: np.ndarray, entry: int, pixels: int, ends_line: bool, run_index: int) -> int:
+    """Queue a run's length (A.7.1.2), and return the new run index."""
+    ones = 0
+    while pixels >> run_order(run_index):
+        pixels -= 1 << run_order(run_index)
+        run_index = min(run_index + 1, MAX_RUN_INDEX)
+        ones += 1
+    if ends_line:
+        code, length = -1, ones + (pixels > 0)
+    else:
+        code, length = -2 << run_order(run_index) | pixels, ones + 1 + run_order(run_index)
+    queue_code(queue, entry, code, length)
+    return run_index
+
+
+@inline
+def _queue_interruption(
+    model: np.ndarray, queue: np.ndarray, entry: int, error: int, level: int, run_index: int, reset: int
+) -> None:
+    """Queue the error of a sample that ends a run (A.7.2), as the regular error that has the same code."""
+    magnitude, count, order = interruption_statistics(model, level)
+    folded = fold(with_sign(error, order)) - level
+    queue_error(queue, entry, unfold(folded), magnitude, count, -1 - run_order(run_index))
+    update_interruption(model, level, error, folded, reset)
+
+
+@inline
+def _encode_segment(
+    lines: np.ndarray,
+    at: int,
+    up: int,
+    rest: int,
+    step: int,
+    run_index: int,
+    entry: int,
+    coding: Coding,
+    gradients: np.ndarray | None,
+    work: Any,
+) -> tuple[int, int, int]:
+    """Queue a segment from `lines[at]`, which lies below `lines[up]` and has `rest` samples to the end of its line.
+
+    Returns the samples done, which a run may take beyond the segment, the run index and the queue's next entry.
+    """
+    model, contexts, operands, queue = work
+    size = min(rest, SEGMENT // step * step)
+    near = 0 if gradients is None else coding.near
+    i = 0
+    while i < size:
+        if gradients is None:
+            _prepare_exact(lines, at + i, up + i, step, coding, contexts, operands, i)
+        else:
+            store(contexts, i, upper_contexts(lines, up + i, step, coding))
+        i += LANES
+    i = 0
+    while i < size:
+        busy = 0
+        for j in range(step):
+            busy |= _context(lines, at + i + j, up + i + j, step, coding, get(contexts, i + j), gradients)
+        if busy:
+            for _ in range(step):
+                context = _context(lines, at + i, up + i, step, coding, get(contexts, i), gradients)
+                if gradients is None:
+                    prediction = get(operands, i) + get(model, context + CORRECTION)
+                    error = _wrap(get(operands, _SAMPLES + i) - min(max(prediction, 0), coding.maxval), coding)
+                else:
+                    sign, context = context >> 63, abs(context)
+                    prediction = med(get(lines, at + i - step), get(lines, up + i), get(lines, up + i - step))
+                    prediction += with_sign(get(model, context + CORRECTION), sign)
+                    error = _quantize(lines, at + i, min(max(prediction, 0), coding.maxval), sign, coding)
+                magnitude, count = get(model, context + MAGNITUDE), get(model, context + COUNT)
+                deficit = get(model, context + DEFICIT)
+                update_context(model, context, error, near, coding.reset)
+                queue_error(queue, entry, error, magnitude, count, deficit)
+                entry += 1
+                i += 1
+            continue
+        pixels = _find_run(lines, at + i, at + rest, step, coding, gradients)
+        i += pixels * step
+        run_index = _queue_run(queue, entry, pixels, i == rest, run_index)
+        entry += 1
+        if i < rest:
+            for _ in range(step):
+                level, prediction, sign = predict_interruption(
+                    get(lines, at + i - step), get(lines, up + i), near, step
+                )
+                if gradients is None:
+                    error = _wrap(with_sign(get(lines, at + i) - prediction, sign), coding)
+                else:
+                    error = _quantize(lines, at + i, prediction, sign, coding)
+                _queue_interruption(model, queue, entry, error, level, run_index, coding.reset)
+                entry += 1
+                i += 1
+            run_index = max(run_index - 1, 0)
+    return i, run_index, entry
+
+
+@kernel
+def encode_lines(
+    lines: np.ndarray,
+    shapes: np.ndarray,
+    group: int | None,
+    units: tuple[int, int, int, int],
+    coding: Coding,
+    gradients: np.ndarray | None,
+    work: Any,
+    state: np.ndarray,
+    bits: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Encode a batch of a LineBuffer into `out`, with its restart markers, and return the number of bytes.
+
+    `units` gives the batch's first unit and the one after its last, then those of an interval and of the scan.
+    `gradients` is None if `coding.exact`.
+    """
+    first, stop, interval, total = units
+    step = 1 if group is None else group
+    planes, height, stride = lines.shape
+    model, queue = work[0], work[3]
+    writer = (0, get(state, _WORD), get(state, _WAITING))
+    size = entries = 0
+    for unit in range(first, stop):
+        restarts = unit % interval == 0
+        closes = (unit + 1) % interval == 0 or unit + 1 == total
+        if restarts:
+            reset_model(model, coding)
+        for plane in range(planes):
+            length, rows = get(shapes, 2 * plane), get(shapes, 2 * plane + 1)
+            run_index = 0 if restarts else get(state, RUN_INDICES + plane)
+            zeros = plane * height * stride + step
+            for row in range(rows):
+                line = zeros + (FIRST_LINE + (unit - first) * rows + row) * stride
+                above = zeros if restarts and row == 0 else line - stride
+                extend_edges(lines, line, above, length, step)
+                last_line = (closes or unit + 1 == stop) and plane + 1 == planes and row + 1 == rows
+                x = 0
+                while x < length:
+                    done, run_index, entries = _encode_segment(
+                        lines, line + x, above + x, length - x, step, run_index, entries, coding, gradients, work
+                    )
+                    x += done
+                    if entries >= SEGMENT or (last_line and x == length):
+                        writer, size = stuff(bits, write_queue(queue, entries, bits, writer, coding), out, size)
+                        entries = 0
+            put(state, RUN_INDICES + plane, run_index)
+        if closes:
+            put(out, size, get(bits, 0))  # the unfinished byte, padded with zeros
+            size += writer[2] > 0
+            writer = (0, 0, 0)
+            if unit + 1 < total:
+                put(out, size, 0xFF)
+                put(out, size + 1, RST0 + (unit // interval & 7))
+                size += 2
+    put(state, _WORD, writer[1])
+    put(state, _WAITING, writer[2])
+    return size
