@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from imcodec._evaluation.tables import speed_text
 
 _WIDTH, _HEIGHT = 520, 400
@@ -14,6 +16,9 @@ _RADIUS = 5
 _LETTER_WIDTH, _LINE_HEIGHT = 7.2, 14  # generous for the page's 12-pixel labels, whatever the font
 _LABEL_GAPS = (9, 22, 38, 56, 80)
 _LABEL_DIRECTIONS = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
+
+
+Place = tuple[float, float]
 
 
 class Point(NamedTuple):
@@ -34,8 +39,11 @@ class Box(NamedTuple):
             self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
         )
 
-    def nearest(self, x: float, y: float) -> tuple[float, float]:
+    def nearest(self, x: float, y: float) -> Place:
         return min(max(x, self.left), self.right), min(max(y, self.top), self.bottom)
+
+    def distance(self, place: Sequence[float]) -> float:
+        return math.dist(place, self.nearest(*place))
 
 
 def chart(points: Sequence[Point], direction: str) -> str:
@@ -58,25 +66,32 @@ def chart(points: Sequence[Point], direction: str) -> str:
         parts.append(_text("tick end", _LEFT - 6, y_of(bits) + 4, text))
     parts.append(_text("axis", (_LEFT + _RIGHT) / 2, _HEIGHT - 8, f"{direction} speed, million samples a second"))
     parts.append(f'<g transform="rotate(-90)">{_text("axis", -(_TOP + _BOTTOM) / 2, 13, "Bits per sample")}</g>')
-    front = " ".join(f"{x_of(point.speed):.1f},{y_of(point.bits):.1f}" for point in _unbeaten(points))
-    parts.append(f'<polyline class="front" points="{front}"/>')
+    front = [(x_of(point.speed), y_of(point.bits)) for point in _unbeaten(points)]
+    parts.append(f'<polyline class="front" points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in front)}"/>')
     places = [(x_of(point.speed), y_of(point.bits)) for point in points]
-    for point, place, box in zip(points, places, label_boxes([point.label for point in points], places), strict=True):
+    boxes = label_boxes([point.label for point in points], places, front)
+    for point, place, box in zip(points, places, boxes, strict=True):
         parts.append(_marker(point, *place, box))
     name = f"Size against {direction.lower()} speed"
     return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{name}">{"".join(parts)}</svg>'
 
 
-def label_boxes(labels: Sequence[str], places: Sequence[tuple[float, float]]) -> list[Box]:
+def label_boxes(labels: Sequence[str], places: Sequence[Place], line: Sequence[Place] = ()) -> list[Box]:
     """Where each label goes: as near its point as it can be, within the chart and clear of all else."""
     dots = [Box(x - _RADIUS - 1, y - _RADIUS - 1, x + _RADIUS + 1, y + _RADIUS + 1) for x, y in places]
+    on_line = [place for ends in itertools.pairwise(line) for place in np.linspace(*ends, 40).tolist()]
     boxes: list[Box] = []
 
-    def faults(box: Box, own: tuple[float, float]) -> tuple[int, bool]:
+    def faults(box: Box, own: Place) -> tuple[int, bool, float]:
+        """From worst to least bad: covering something, seeming to belong to another point, being far or struck out."""
         outside = box.left < _LEFT or box.right > _WIDTH or box.top < 0 or box.bottom > _BOTTOM
-        nearest = min(places, key=lambda place: math.dist(place, box.nearest(*place)))
-        gap = math.dist(nearest, box.nearest(*nearest))
-        return outside + sum(map(box.overlaps, dots + boxes)), nearest != own and gap < _LINE_HEIGHT
+        misleading = any(box.distance(place) < min(box.distance(own), _LINE_HEIGHT) for place in places)
+        struck = any(box.distance(place) == 0 for place in on_line)
+        return (
+            outside + sum(map(box.overlaps, dots + boxes)),
+            misleading,
+            round(box.distance(own)) + struck * _LINE_HEIGHT,
+        )
 
     for label, place in zip(labels, places, strict=True):
         boxes.append(min(_candidates(*place, len(label) * _LETTER_WIDTH), key=lambda box: faults(box, place)))
@@ -94,7 +109,7 @@ def _candidates(x: float, y: float, width: float) -> Iterator[Box]:
 def _marker(point: Point, x: float, y: float, box: Box) -> str:
     """A dot with its label, and a line between them if they are apart."""
     edge = box.nearest(x, y)
-    leader = _line("leader", x, y, *edge) if math.dist((x, y), edge) > _LABEL_GAPS[0] + 1 else ""
+    leader = _line("leader", x, y, *edge) if box.distance((x, y)) > _LABEL_GAPS[0] + 1 else ""
     anchor = "start" if box.left > x else "end" if box.right < x else ""
     tip = f"{point.label}: {point.bits:.3f} bits per sample, {speed_text(point.speed)} million samples a second"
     return (

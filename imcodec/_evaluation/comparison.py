@@ -107,7 +107,7 @@ class Comparison:
         """How to read the figures, a sentence at a time."""
         threads = "one thread" if self.threads == 1 else f"{self.threads} threads"
         runs = "one run" if self.repeats == 1 else f"up to {self.repeats} runs"
-        notes = [f"Speeds are in million samples a second on {threads}, warmed up, the best of {runs}."]
+        notes = [f"Speeds are in million samples a second (MS/s) on {threads}, warmed up, the best of {runs}."]
         if self.threads > 1 and (single := [codec.label for codec in self.codecs if not codec.threaded]):
             notes.append(f"{_listed(single)} can use only one thread.")
         notes.append(

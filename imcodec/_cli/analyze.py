@@ -1,0 +1,127 @@
+"""`imcodec analyze`: why an image compresses as it does."""
+
+import argparse
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from imcodec._cli import terminal
+from imcodec._core.atomic import atomic_write
+from imcodec._core.errors import Error, UnsupportedError
+
+if TYPE_CHECKING:
+    from imcodec._evaluation.analysis import Analysis
+
+_SIDE_ROWS = 6  # rows of the histogram on each side of zero
+_SHARE_IN_ROWS = 0.9  # roughly: rows have an odd width, so that zero is in the middle of one
+_BAR_WIDTH = 40
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "analyze",
+        help="show an image's prediction errors, and what codes make of them",
+        description="Fit a two-sided geometric law to an image's JPEG-LS prediction errors, and compare their entropy"
+        " with fixed codes and with imcodec's three methods.",
+    )
+    parser.add_argument("image", metavar="IMAGE")
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        help="draw the histogram, where the bits go and k across contexts, as .png, .svg or .pdf (needs matplotlib)",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    parser.add_argument("--frame", type=int, default=0, metavar="N", help="the frame of a stack, from 0 (default: 0)")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from imcodec._evaluation.analysis import analyze
+    from imcodec._formats import load
+
+    plot = None if args.plot is None else _plot_module(args.plot, args.image)
+    try:
+        samples, bits, _ = load(args.image)
+    except Error as error:
+        raise Error(f"{args.image}: {error}") from error
+    frames = samples if samples.ndim == 4 else samples[None]
+    if not 0 <= args.frame < len(frames):
+        raise terminal.UsageError(f"--frame must be from 0 to {len(frames) - 1} for this image, not {args.frame}")
+    analysis = analyze(frames[args.frame], bits)
+    name = args.image if len(frames) == 1 else f"{args.image}, frame {args.frame} of {len(frames)}"
+    if plot is not None:
+        with atomic_write(args.plot) as file:
+            plot.save(analysis, terminal.printable(name), file, _suffix(args.plot))
+    report = {"name": args.image, "frame": args.frame, **analysis.as_json()}
+    for line in json.dumps(report, indent=2).splitlines() if args.json else _lines(analysis, name):
+        terminal.show(line)
+    return 0
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+def _plot_module(path: str, image: str) -> ModuleType:
+    """What draws the figure, after a check that it can be saved as `path`."""
+    try:
+        from imcodec._evaluation import plot
+    except ImportError:
+        raise UnsupportedError("--plot needs matplotlib: pip install 'imcodec[plot]'") from None
+    if _suffix(path) not in plot.formats():
+        raise terminal.UsageError(f"--plot needs a name that ends in one of .{', .'.join(plot.formats())}, not {path}")
+    if os.path.exists(path) and os.path.samefile(path, image):
+        raise terminal.UsageError(f"--plot would replace the image {image}; give it another name")
+    return plot
+
+
+def _lines(analysis: "Analysis", name: str) -> Iterator[str]:
+    from imcodec._evaluation.tables import aligned
+
+    yield f"{name} ({analysis.description})"
+    in_runs = 1 - analysis.coded_errors / analysis.samples
+    yield f"JPEG-LS codes {analysis.coded_errors:,} prediction errors; {in_runs:.1%} of the samples are in runs."
+    if analysis.law is not None:
+        yield f"Fitted two-sided geometric law: theta = {analysis.law.theta:.4f}, offset = {analysis.law.offset:.3f}"
+        yield ""
+        yield from _histogram(analysis)
+    yield ""
+    rows = [
+        [rate.label, "" if rate.bits_per_error is None else f"{rate.bits_per_error:.3f}", f"{rate.bits_per_sample:.3f}"]
+        for rate in analysis.rates.values()
+    ]
+    yield from aligned([["", "bits/error", "bits/sample"], *rows])
+    if analysis.law is None:
+        return
+    yield ""
+    yield f"Each code's bits/sample includes {analysis.trace.run_bits / analysis.samples:.3f} for the lengths of runs."
+    yield "The two-sided code is optimal for the fitted law, which the errors follow only roughly."
+    yield "The adaptive code and the methods use context, so they can beat the entropy of the histogram."
+
+
+def _histogram(analysis: "Analysis") -> Iterator[str]:
+    """Rows of equal width around zero, which cover most errors, between a row for each tail."""
+    import numpy as np
+
+    from imcodec._evaluation.tables import aligned
+
+    assert analysis.law is not None
+    errors, counts = analysis.trace.errors, analysis.trace.error_counts
+    width = analysis.reach(_SHARE_IN_ROWS) // (2 * _SIDE_ROWS + 1) * 2 + 1
+    starts = np.arange(-_SIDE_ROWS, _SIDE_ROWS + 2) * width - width // 2
+    rows = np.searchsorted(starts, errors, side="right")
+    measured = np.bincount(rows, counts, len(starts) + 1) / analysis.coded_errors
+    fitted = np.bincount(rows, analysis.law.probability(errors), len(starts) + 1)
+    spans = [f"{start}" if width == 1 else f"{start} to {start + width - 1}" for start in starts[:-1]]
+    labels = [f"below {starts[0]}", *spans, f"above {starts[-1] - 1}"]
+    shown = np.unique(rows)
+    table = [[labels[row].rjust(max(map(len, labels))), f"{measured[row]:.2%}", f"{fitted[row]:.2%}"] for row in shown]
+    heading, *lines = aligned([["error".rjust(len(table[0][0])), "measured", "fitted"], *table])
+    yield f"{heading}  # measured, | fitted"
+    scale = _BAR_WIDTH / max(measured.max(), fitted.max())
+    for line, row in zip(lines, shown, strict=True):
+        bar, mark = "#" * round(measured[row] * scale), round(fitted[row] * scale)
+        yield f"{line}  {bar[:mark].ljust(mark)}|{bar[mark + 1 :]}"

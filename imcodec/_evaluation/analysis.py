@@ -1,0 +1,118 @@
+"""How far fixed codes, and our three methods, are from the entropy of an image's JPEG-LS prediction errors."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import imcodec
+from imcodec import codes
+from imcodec._core.metadata import NO_METADATA
+from imcodec._core.samples import as_samples
+from imcodec._evaluation.codecs import CODECS
+from imcodec._evaluation.comparison import describe_image
+from imcodec._evaluation.trace import Trace, trace
+from imcodec.codes._golomb import truncated_binary
+
+
+class Rate(NamedTuple):
+    """The cost of one way to code the image. Only the codes for errors have bits per error."""
+
+    label: str
+    bits_per_sample: float
+    bits_per_error: float | None
+    details: dict[str, int]
+
+
+@dataclasses.dataclass(frozen=True)
+class Analysis:
+    """An image's trace, the law that fits its errors if it has any, and the rates by name."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    bits: int
+    samples: int
+    trace: Trace
+    law: codes.TwoSidedGeometric | None
+    rates: dict[str, Rate]
+
+    @property
+    def description(self) -> str:
+        return describe_image(self.shape, self.dtype, self.bits)
+
+    @property
+    def coded_errors(self) -> int:
+        return int(self.trace.error_counts.sum())
+
+    def reach(self, share: float) -> int:
+        """How far from zero one must go to take in this share of the errors."""
+        by_size = np.bincount(abs(self.trace.errors), self.trace.error_counts)
+        return int(np.searchsorted(by_size.cumsum(), share * self.coded_errors))
+
+    def histogram(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Every error from the least that occurs to the greatest, its count, and the count that the law expects."""
+        seen = np.flatnonzero(self.trace.error_counts)
+        span = slice(seen[0], seen[-1] + 1) if seen.size else slice(0)
+        errors = self.trace.errors[span]
+        expected = self.coded_errors * self.law.probability(errors) if self.law else np.zeros(0)
+        return errors, self.trace.error_counts[span], expected
+
+    def as_json(self) -> dict[str, Any]:
+        errors, counts, expected = self.histogram()
+        return {
+            "shape": self.shape,
+            "dtype": self.dtype,
+            "bits": self.bits,
+            "samples": self.samples,
+            "coded_errors": self.coded_errors,
+            "run_bits": self.trace.run_bits,
+            "fit": dataclasses.asdict(self.law) if self.law else None,
+            "rates": {
+                name: {"bits_per_sample": rate.bits_per_sample, "bits_per_error": rate.bits_per_error, **rate.details}
+                for name, rate in self.rates.items()
+            },
+            "k_counts": self.trace.k_counts.sum(axis=0).tolist(),
+            "histogram": {"errors": errors.tolist(), "counts": counts.tolist(), "expected": expected.tolist()},
+        }
+
+
+def analyze(image: np.ndarray, bits: int) -> Analysis:
+    """Analyse one frame. Each code for the errors is also charged the bits that JPEG-LS spends on run lengths."""
+    files = {codec.name: imcodec.encode(image, codec.name, bits=bits) for codec in CODECS.values() if codec.ours}
+    traced = trace(as_samples(image, bits, NO_METADATA).array[0], bits, imcodec.info(files["jls"]).interleave == "line")
+    seen = traced.error_counts > 0
+    errors, counts = traced.errors[seen], traced.error_counts[seen]
+    law, rates = None, {}
+
+    def add(name: str, label: str, total: float, **details: int) -> None:
+        rates[name] = Rate(label, float(total + traced.run_bits) / image.size, float(total / counts.sum()), details)
+
+    if seen.any():
+        law = codes.TwoSidedGeometric.fit(errors, counts)
+        folded, optimal = codes.fold(errors), law.optimal_code()
+        add("entropy", "Entropy of the histogram", counts.sum() * codes.entropy(counts))
+        add("huffman", "Huffman", counts @ codes.huffman_lengths(counts))
+        add("fitted_entropy", "Entropy of the fitted law", counts.sum() * law.entropy())
+        label = f"Optimal two-sided, type {optimal.type}, order {optimal.order}"
+        add("two_sided", label, counts @ optimal.length(errors), type=optimal.type, order=optimal.order)
+        m = best_golomb_m(folded, counts)
+        add("golomb", f"Best Golomb, m = {m}", counts @ codes.Golomb(m).length(folded), m=m)
+        for name, label, family in (("rice", "Rice", codes.Rice), ("exp_golomb", "exp-Golomb", codes.ExpGolomb)):
+            total, k = min((counts @ family(k).length(folded), k) for k in range(bits + 1))
+            add(name, f"Best {label}, k = {k}", total, k=k)
+        add("adaptive_rice", "Adaptive Rice, as in JPEG-LS", traced.error_bits)
+    for name, data in files.items():
+        rates[name] = Rate(CODECS[name].label, 8 * len(data) / image.size, None, {"bytes": len(data)})
+    return Analysis(image.shape, image.dtype.name, bits, image.size, traced, law, rates)
+
+
+def best_golomb_m(values: np.ndarray, counts: np.ndarray) -> int:
+    """The order of the shortest Golomb code for a histogram, out of all orders."""
+    at_least = np.bincount(values, counts)[::-1].cumsum()[::-1]
+
+    def total_length(m: int) -> float:
+        # Each codeword has width + 1 bits, and one more for each of short, short + m, ... that its value reaches.
+        width, short = truncated_binary(m)
+        return (width + 1) * at_least[0] + at_least[short::m].sum()
+
+    return min(range(1, len(at_least) + 1), key=total_length)
