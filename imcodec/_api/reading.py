@@ -51,7 +51,10 @@ def decode(
         max_bytes: The largest result to allow, or None for any. A larger one raises LimitError.
         progress: Called on the calling thread with the samples done and their total. It may raise to stop the call.
     """
-    reader = _reader(MemorySource(data), max_bytes)
+    source = MemorySource(data)
+    if isinstance(out, np.ndarray) and np.may_share_memory(out, whole := source.read(0, source.size)):
+        source = MemorySource(bytes(whole))
+    reader = _reader(source, max_bytes)
     return _decode(reader, region, frame, out, Workers(threads, progress), apply_palette, max_bytes)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from types import TracebackType
 from typing import Any, BinaryIO, Self, TypedDict, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from imcodec._core import checks
@@ -200,7 +201,7 @@ def _prepare(image: ArrayLike, method: str, options: Options) -> Callable[[Write
     workers = Workers(options.get("threads"), options.get("progress"), samples.array.size)
     if method != "jls":
         for name, value in jls_options.items():
-            if value != _JLS_DEFAULTS[name]:
+            if name in options and not np.array_equal(value, _JLS_DEFAULTS[name]):
                 raise InputError(f'{name}={value!r} needs method "jls"; "{method}" has no such option')
     elif samples.ndim == 4:
         raise InputError(f'JPEG-LS holds one image, not a stack of shape {samples.array.shape}; use "fast" or "dense"')

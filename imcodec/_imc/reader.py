@@ -8,12 +8,12 @@ from imcodec._core import checks
 from imcodec._core.errors import CorruptError, StreamWarning, TruncatedError
 from imcodec._core.info import Info
 from imcodec._core.metadata import NO_METADATA, Metadata
+from imcodec._core.metadata_record import unpack_metadata
 from imcodec._core.reader import Window
 from imcodec._core.source import Source
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact
 from imcodec._imc.header import HEADER_SIZE, Header
-from imcodec._imc.metadata_record import unpack_metadata
 from imcodec._imc.methods import load_method
 from imcodec._imc.records import Place, Records
 

@@ -5,7 +5,6 @@ The indices are coded by the file's method, or stored plainly if that is smaller
 """
 
 import struct
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from imcodec._imc import levels
 from imcodec._imc.level_search import choose_tables, survey
 from imcodec._imc.methods import Method
 from imcodec._imc.plain import pack_plain, plain_size, unpack_plain
+from imcodec._imc.records import pack_record
 
 _HEAD = struct.Struct("<BBBi")  # whether the method coded the indices, their depth, the number of tables, the base
 _UNSIGNED = {1: np.dtype(np.uint8), 2: np.dtype(np.uint16)}
@@ -45,8 +45,8 @@ class _Ticker:
         self.tick(self._left)
 
 
-def encode_tile(method: Method, tile: np.ndarray, dtype: np.dtype, workers: Workers) -> list[Any]:
-    """The parts of the payload of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
+def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, workers: Workers) -> bytes:
+    """The record of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
     if dtype.kind == "b":
         tile = np.minimum(tile.view(np.uint8), 1, order="C")  # Pillow's true is 255
     else:
@@ -67,9 +67,10 @@ def encode_tile(method: Method, tile: np.ndarray, dtype: np.dtype, workers: Work
     coded = method.encode_tile(indices, depth, ticker.tick) if depth else None
     if coded is not None and len(coded) >= plain_size(tile.size, depth):
         coded = None
-    ticker.finish()
     head = _HEAD.pack(coded is not None, depth, len(tables), base)
-    return [head, table_bytes, pack_plain(indices, depth) if coded is None else coded]
+    record = pack_record(number, [head, table_bytes, pack_plain(indices, depth) if coded is None else coded])
+    ticker.finish()  # only now: the caller's `progress` may itself encode, which ends the life of `coded`
+    return record
 
 
 def decode_tile(method: Method, payload: memoryview, tile: np.ndarray, bits: int, workers: Workers) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 
 from imcodec._core.errors import InputError
 from imcodec._core.metadata import NO_METADATA, Metadata
+from imcodec._core.metadata_record import pack_metadata
 from imcodec._core.samples import Samples
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import sealed
 from imcodec._imc.header import MAX_CHANNELS, MAX_COUNT, MAX_TILE_SAMPLES, Header
-from imcodec._imc.metadata_record import pack_metadata
 from imcodec._imc.methods import load_method
-from imcodec._imc.records import pack_index, pack_record
+from imcodec._imc.records import pack_index
 
 
 class ImcWriter:
@@ -41,7 +41,7 @@ class ImcWriter:
         def encode(number: int) -> bytes:
             frames, rows, columns = header.tile_window(number - first)
             tile = samples.array[frames.start, rows.start : rows.stop, columns.start : columns.stop]
-            return pack_record(number, encode_tile(method, tile, samples.dtype, workers))
+            return encode_tile(method, number, tile, samples.dtype, workers)
 
         workers.run(encode, range(first, header.tiles), self._append_record)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError, UnsupportedError
 from imcodec._core.metadata import Metadata
+from imcodec._core.metadata_record import pack_metadata, unpack_metadata
 from imcodec._core.samples import SAMPLE_TYPES, full_bits
-from imcodec._imc.metadata_record import pack_metadata, unpack_metadata
 from imcodec._jls.markers import APP0, MAX_CONTENT, Segment, pieces
 
 MARKER, SIGNATURE = APP0 + 9, b"imcodec\0"

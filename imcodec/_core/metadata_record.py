@@ -1,4 +1,4 @@
-"""The metadata of an .imc file, as a list of tagged fields."""
+"""Metadata as a list of tagged fields: in .imc, and in our own segment of JPEG-LS. docs/imc.md gives the layout."""
 
 import struct
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def pack_metadata(metadata: Metadata) -> bytes:
     """The fields that differ from their defaults."""
     fields = list(_contents(metadata))
     if sum(_FIELD.size + len(content) for _, content in fields) > _MAX_SIZE:
-        raise InputError("an .imc file holds at most 4 GiB of metadata")
+        raise InputError("a file holds at most 4 GiB of metadata")
     return b"".join(_FIELD.pack(_TAGS[name], len(content)) + content for name, content in fields)
 
 
