@@ -98,7 +98,7 @@ def _transparent(samples: np.ndarray, transparency: Any) -> tuple[int, ...] | No
     return tuple(map(int, values)) if low <= values.min() and values.max() <= high else None
 
 
-def _resolution(info: Mapping[str, Any]) -> dict[str, Any]:
+def _resolution(info: Mapping[Any, Any]) -> dict[str, Any]:
     for key, unit in (("dpi", "inch"), ("aspect", "none")):
         pair = info.get(key)
         if pair is None:
@@ -119,13 +119,21 @@ def to_pillow(samples: np.ndarray, bits: int, metadata: Metadata) -> Image.Image
     mode = pillow_mode(samples.dtype, math.prod(samples.shape[2:]), bits, metadata)
     if metadata.palette is not None and mode != "P":
         samples = metadata.palette[samples]
-    raw = np.ascontiguousarray(samples, _RAW_TYPES.get(mode, "u1"))
-    image = Image.frombytes(mode, (raw.shape[1], raw.shape[0]), raw.data, "raw", "1;8" if mode == "1" else mode)
+    data, raw_mode = raw_pixels(samples, mode)
+    image = Image.frombytes(mode, (samples.shape[1], samples.shape[0]), data, "raw", raw_mode)
     if mode == "P":
         palette = pillow_palette(metadata)
         image.putpalette(palette.tobytes(), palette.mode)
     image.info = pillow_info(mode, metadata)
     return image
+
+
+def raw_pixels(samples: np.ndarray, mode: str) -> tuple[Any, str]:
+    """The buffer and the raw mode from which Pillow's raw decoder fills an image of `mode`."""
+    raw = np.ascontiguousarray(samples, _RAW_TYPES.get(mode, "u1"))
+    if not np.can_cast(samples.dtype, raw.dtype) and not np.array_equal(raw, samples):
+        raise UnsupportedError(f"Pillow's mode {mode} cannot hold samples of up to {samples.max()}")
+    return raw.data, "1;8" if mode == "1" else mode
 
 
 def pillow_mode(dtype: np.dtype, channels: int, bits: int, metadata: Metadata) -> str:
@@ -169,7 +177,9 @@ def pillow_palette(metadata: Metadata) -> ImagePalette.ImagePalette:
     table = _rgb_palette(metadata)
     if isinstance(_palette_transparency(table), int):
         table = table[:, :3]
-    return ImagePalette.ImagePalette("RGBA"[: table.shape[1]], table.tobytes())
+    palette = ImagePalette.ImagePalette("RGBA"[: table.shape[1]], table.tobytes())
+    palette.dirty = 1  # so that loading hands it to the pixels
+    return palette
 
 
 def pillow_info(mode: str, metadata: Metadata) -> dict[Any, Any]:

@@ -1,0 +1,1 @@
+"""The parts of the Pillow and imageio plugins, which `imcodec.pillow` registers."""

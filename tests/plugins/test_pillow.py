@@ -1,0 +1,289 @@
+"""The Pillow plugin, and the mapping between Pillow's images and samples."""
+
+import io
+import pickle
+
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import Image, ImageFile, ImageSequence
+
+import imcodec
+import imcodec.pillow
+from imcodec._formats.pillow_images import from_pillow, to_pillow
+from tests.support import SHARED, assert_same, make_image, needs_shared, run_python
+
+FORMATS = ["JPEG-LS", "IMC"]
+SUFFIXES = [".jls", ".imc"]
+SIZE = (21, 13)
+PALETTE = make_image((256, 3), content="noise")
+both_formats = pytest.mark.parametrize("format", FORMATS)
+
+
+def make(mode, seed=0):
+    """An image of a mode, and the samples that it holds."""
+    bands = Image.getmodebands(mode)
+    samples = make_image((*SIZE[::-1], bands)[: 2 + (bands > 1)], 16 if mode[0] == "I" else 8, "noise", seed)
+    if mode == "1":
+        samples = samples > 127
+        return Image.fromarray(samples), samples
+    raw_type = {"I": "=i4", "I;16": "<u2", "I;16L": "<u2", "I;16B": ">u2", "I;16N": "=u2"}.get(mode, "u1")
+    image = Image.frombytes(mode, SIZE, samples.astype(raw_type).tobytes())
+    if mode == "P":
+        image.putpalette(PALETTE.tobytes())
+    return image, samples
+
+
+def saved(image, format, **options):
+    file = io.BytesIO()
+    image.save(file, format, **options)
+    return file.getvalue()
+
+
+def opened(data):
+    return Image.open(io.BytesIO(data))
+
+
+@both_formats
+@pytest.mark.parametrize("mode", "1 L LA P RGB RGBA CMYK YCbCr LAB HSV I;16 I;16L I;16B I;16N I".split())
+def test_mode_round_trip(format, mode):
+    image, samples = make(mode)
+    data = saved(image, format)
+    assert imcodec.decode(data, apply_palette=False).tobytes() == samples.tobytes()
+    back = opened(data)
+    assert (back.format, back.size, back.mode) == (format, SIZE, "I;16" if mode[0] == "I" else mode)
+    np.testing.assert_array_equal(back, samples)
+    assert back.getpalette() == image.getpalette()
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB", "RGBA", "I;16B"])
+def test_charls_reads_what_is_saved(mode):
+    image, samples = make(mode)
+    assert_same(imagecodecs.jpegls_decode(saved(image, "JPEG-LS")), samples)
+
+
+@both_formats
+def test_negative_values_come_back_as_mode_i(format):
+    values = np.array([[-32768, -1, 0, 32767]], np.int32)
+    back = opened(saved(Image.fromarray(values), format))
+    assert back.mode == "I"
+    np.testing.assert_array_equal(back, values)
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("image", "cause"),
+    [
+        (Image.fromarray(np.array([[0, 65536]], np.int32)), "0 to 65536"),
+        (Image.fromarray(np.array([[-1, 32768]], np.int32)), "-1 to 32768"),
+        (Image.new("F", SIZE), "floating-point"),
+        (Image.new("RGBa", SIZE), "RGBa"),
+        (Image.new("PA", SIZE), "PA"),
+    ],
+)
+def test_a_loss_is_refused_and_nothing_is_written(format, image, cause):
+    file = io.BytesIO()
+    with pytest.raises(imcodec.InputError, match=cause) as caught:
+        image.save(file, format)
+    assert isinstance(caught.value, OSError)
+    assert file.getvalue() == b""
+
+
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize(("shape", "bits"), [((4, 5, 3), 16), ((4, 5, 2), 12), ((4, 5, 5), 8)])
+def test_what_pillow_cannot_hold_points_to_imread(method, shape, bits):
+    with pytest.raises(imcodec.UnsupportedError, match=r"imcodec\.imread"):
+        opened(imcodec.encode(make_image(shape, bits), method, bits=bits))
+
+
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize(
+    ("samples", "bits", "mode"),
+    [
+        (make_image((4, 5), 4), 4, "L"),
+        (make_image((4, 5), 12), 12, "I;16"),
+        (make_image((4, 5, 1)), 8, "L"),
+        (make_image((4, 5, 3)).astype(np.uint16), 8, "RGB"),
+        (make_image((4, 5), content="noise").view(np.int8), 8, "I"),
+    ],
+)
+def test_samples_are_not_scaled(method, samples, bits, mode):
+    image = opened(imcodec.encode(samples, method, bits=bits))
+    assert (image.mode, image.info["bits_per_sample"]) == (mode, bits)
+    np.testing.assert_array_equal(image, samples.squeeze())
+
+
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize(
+    ("shape", "bits", "mode"), [((300, 3), 8, "RGB"), ((16, 1), 16, "I;16"), ((16, 1), 8, "P"), ((16, 2), 8, "P")]
+)
+def test_any_palette_shows_its_colours(method, shape, bits, mode):
+    palette = make_image(shape, bits, "noise")
+    indices = (make_image((9, 7), 16, "noise") % len(palette)).astype(np.uint16 if len(palette) > 256 else np.uint8)
+    image = opened(imcodec.encode(indices, method, metadata={"palette": palette}))
+    assert image.mode == mode
+    colours = image.convert("RGBA").convert("LA" if shape[1] == 2 else "L") if mode == "P" else image
+    np.testing.assert_array_equal(colours, palette[indices].squeeze())
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("mode", "transparency"),
+    [("P", 7), ("P", bytes(range(256))), ("L", 0), ("RGB", (1, 2, 3)), ("I;16", 999), ("1", 255)],
+)
+def test_transparency(format, mode, transparency):
+    image, _ = make(mode)
+    image.info["transparency"] = transparency
+    back = opened(saved(image, format))
+    assert back.info["transparency"] == transparency
+    assert back.convert("RGBA").tobytes() == image.convert("RGBA").tobytes()
+
+
+@both_formats
+def test_palette_with_alpha_or_too_few_entries(format):
+    short, _ = make("P")
+    short.putpalette(PALETTE[:5].tobytes())
+    for image in (make("RGBA")[0].quantize(20), short):
+        back = opened(saved(image, format))
+        assert back.tobytes() == image.tobytes()
+        assert back.convert("RGBA").tobytes() == image.convert("RGBA").tobytes()
+
+
+@both_formats
+def test_metadata_is_saved_carried_over_and_removed(format):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    wanted = {"icc_profile": bytes(range(256)) * 300, "xmp": b"<x/>", "dpi": (300, 150), "comment": b"hello"}
+    first = opened(saved(make("RGB")[0], format, exif=exif, text={"Title": "Café"}, **wanted))
+    for image in (first, *(opened(saved(first, other)) for other in FORMATS)):
+        assert {key: image.info[key] for key in wanted} == wanted
+        assert image.info["exif"] == exif.tobytes()
+        assert image.getexif()[0x0112] == 6
+        assert image.text == {"Title": image.info["Title"]} == {"Title": "Café"}
+    bare = saved(first, format, text=None, exif=None, **dict.fromkeys(wanted))
+    assert imcodec.info(bare).metadata == imcodec.Metadata()
+
+
+def test_resolution_units():
+    samples = make_image((2, 2))
+    for unit, key, value in (("cm", "dpi", (254, 127)), ("none", "aspect", (100, 50))):
+        image = to_pillow(samples, 8, imcodec.Metadata(resolution=(100, 50), resolution_unit=unit))
+        assert image.info == {key: pytest.approx(value)}
+    image.info = {"dpi": (0, 0)}
+    assert from_pillow(image)[2].resolution is None
+
+
+@needs_shared
+@both_formats
+def test_pngsuite_looks_the_same(format):
+    paths = [path for path in (SHARED / "pngsuite").glob("*.png") if path.stem[-2:] != "16"]
+    assert len(paths) > 100
+    for path in paths:
+        with Image.open(path) as image:
+            back = opened(saved(image, format))
+            assert (back.mode, back.tobytes(), back.text) == (image.mode, image.tobytes(), image.text), path.name
+            assert back.convert("RGBA").tobytes() == image.convert("RGBA").tobytes(), path.name
+
+
+def test_opening_is_lazy(tmp_path):
+    paths = [tmp_path / f"a{suffix}" for suffix in SUFFIXES]
+    for path in paths:
+        make("P")[0].save(path)
+    code = """
+import sys, imcodec.pillow
+from PIL import Image
+for path in sys.argv[1:]:
+    with Image.open(path) as image:
+        print(image.format, image.mode, image.size)
+print({"numba", "imageio"} & set(sys.modules))
+"""
+    assert run_python(code, *paths).splitlines() == ["JPEG-LS P (21, 13)", "IMC P (21, 13)", "set()"]
+
+
+@both_formats
+def test_damage_is_an_error_of_both_libraries(format, monkeypatch):
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
+    data = saved(Image.fromarray(make_image((64, 64), content="noise")), format)
+    opened(data).verify()
+    for action in ("load", "verify"):
+        with pytest.raises(imcodec.TruncatedError) as caught:
+            getattr(opened(data[: len(data) // 2]), action)()
+        assert isinstance(pickle.loads(pickle.dumps(caught.value)), OSError)
+
+
+@both_formats
+def test_pillow_limits_the_size(format, monkeypatch):
+    data = saved(make("L")[0], format)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
+    with pytest.raises(Image.DecompressionBombError):
+        opened(data)
+
+
+@both_formats
+def test_parser_and_pickle(format):
+    image, samples = make("RGB")
+    data = saved(image, format)
+    parser = ImageFile.Parser()
+    for start in range(0, len(data), 7):
+        parser.feed(data[start : start + 7])
+    np.testing.assert_array_equal(parser.close(), samples)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(opened(data))), samples)
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "P", "RGB", "I;16"])
+def test_frames(tmp_path, mode):
+    images, samples = zip(*(make(mode, seed) for seed in range(3)), strict=True)
+    images[0].save(tmp_path / "a.imc", save_all=True, append_images=iter(images[1:]))
+    assert_same(imcodec.imread(tmp_path / "a.imc", apply_palette=False), np.reshape(samples, (3, *SIZE[::-1], -1)))
+    with Image.open(tmp_path / "a.imc") as stack:
+        assert (stack.n_frames, stack.is_animated) == (3, True)
+        for frame in (2, 0, 1):
+            stack.seek(frame)
+            assert (stack.tell(), stack.mode, stack.getpalette()) == (frame, mode, images[0].getpalette())
+            np.testing.assert_array_equal(stack, samples[frame])
+            stack.thumbnail((4, 4), Image.Resampling.NEAREST)
+        with pytest.raises(EOFError):
+            stack.seek(3)
+        assert saved(stack, "IMC", save_all=True) == (tmp_path / "a.imc").read_bytes()
+        assert stack.tell() == 1
+        assert imcodec.info(saved(stack, "IMC")).frames == 1
+        file = stack._fp
+    assert file.closed
+
+
+def test_frames_of_mode_i_share_a_sign():
+    frames = [Image.new("I", (2, 2), value) for value in (5, -5, 40000)]
+    stack = opened(saved(frames[0], "IMC", save_all=True, append_images=frames[1:2]))
+    assert [frame.getpixel((0, 0)) for frame in ImageSequence.Iterator(stack)] == [5, -5]
+    with pytest.raises(imcodec.InputError, match="40000"):
+        saved(frames[0], "IMC", save_all=True, append_images=frames[1:])
+
+
+def test_frames_that_cannot_be_kept_are_refused(tmp_path):
+    image, _ = make("P")
+    recoloured = image.copy()
+    recoloured.putpalette(PALETTE[::-1].tobytes())
+    for other, cause in ((recoloured, "palette"), (make("L")[0], "mode"), (image.crop((0, 0, 3, 3)), "size")):
+        with pytest.raises(imcodec.InputError, match=f"frame 1 differs from the first in its {cause}"):
+            image.save(tmp_path / "a.imc", save_all=True, append_images=[other])
+    with pytest.raises(imcodec.InputError, match="not 2 frames"):
+        image.save(tmp_path / "a.jls", save_all=True, append_images=[image])
+    assert not list(tmp_path.iterdir())
+
+
+def test_saving_over_the_open_file(tmp_path):
+    path, samples = tmp_path / "a.imc", make_image((18, 5, 3)).reshape(3, 6, 5, 3)
+    imcodec.imwrite(path, samples)
+    with Image.open(path) as stack:
+        with pytest.raises(imcodec.InputError, match="near"):
+            stack.save(path, save_all=True, near=1)
+        assert_same(imcodec.imread(path), samples)
+        stack.save(path, save_all=True, method="dense")
+    assert imcodec.info(path).method == "dense"
+    assert_same(imcodec.imread(path), samples)
+
+
+@pytest.mark.parametrize(("format", "method"), [("JPEG-LS", "fast"), ("IMC", "jls")])
+def test_a_method_of_the_other_format_is_refused(format, method):
+    with pytest.raises(imcodec.InputError, match="method"):
+        saved(make("L")[0], format, method=method)

@@ -1,0 +1,200 @@
+"""The zarr codecs, alone and under Dask."""
+
+import json
+import pickle
+
+import numcodecs
+import numpy as np
+import pytest
+import zarr
+
+import imcodec
+from imcodec.zarr import Zarr2Codec, Zarr3Codec
+from tests.support import assert_same, make_image, run_python
+
+both_formats = pytest.mark.parametrize("zarr_format", [2, 3])
+
+
+def volume(shape, dtype="uint16"):
+    dtype = np.dtype(dtype)
+    values = make_image((int(np.prod(shape[:-1])), *(shape[-1:] or (1,))), 8 * dtype.itemsize, "noise").reshape(shape)
+    return (values > 127 if dtype.kind == "b" else values).astype(dtype)
+
+
+def create(store, data, zarr_format, method="fast", **options):
+    if zarr_format == 2:
+        options["compressors"] = Zarr2Codec(method)
+    else:
+        options |= {"serializer": Zarr3Codec(method), "compressors": None}
+    array = zarr.create_array(store, shape=data.shape, dtype=data.dtype, zarr_format=zarr_format, **options)
+    array[...] = data
+    return array
+
+
+@both_formats
+@pytest.mark.parametrize("method", ["jls", "fast", "dense"])
+def test_chunks_are_files_of_the_method(tmp_path, zarr_format, method):
+    data = make_image((4 * 64, 48), 12).reshape(4, 64, 48)
+    create(tmp_path, data, zarr_format, method, chunks=(2, 64, 48))
+    if zarr_format == 2:
+        assert json.loads((tmp_path / ".zarray").read_text())["compressor"] == {"id": "imcodec", "method": method}
+    else:
+        codecs = json.loads((tmp_path / "zarr.json").read_text())["codecs"]
+        assert codecs == [{"name": "imcodec", "configuration": {"method": method}}]
+    chunk = tmp_path / ("1.0.0" if zarr_format == 2 else "c/1/0/0")
+    assert imcodec.info(chunk).method == method
+    assert chunk.stat().st_size < 0.8 * data[2:].nbytes
+    assert_same(imcodec.imread(chunk), data[2:].reshape(-1, 48))
+    assert_same(zarr.open_array(tmp_path)[...], data)
+
+
+@both_formats
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize(
+    ("shape", "chunks"),
+    [
+        ((), ()),
+        ((70001,), (70000,)),
+        ((70001, 1), (70000, 1)),
+        ((3, 2), (1, 1)),
+        ((5, 9, 7), (1, 9, 1)),
+        ((5, 9, 7), (4, 1, 3)),
+        ((9, 7, 3), (5, 5, 3)),
+        ((9, 7, 3), (5, 5, 2)),
+        ((3, 9, 7), (3, 20, 20)),
+        ((2, 3, 4, 5, 6), (2, 1, 3, 4, 5)),
+        ((2, 3, 4, 5, 3), (2, 3, 4, 5, 3)),
+    ],
+)
+def test_odd_chunk_shapes(zarr_format, method, shape, chunks):
+    data = volume(shape)
+    np.testing.assert_array_equal(create({}, data, zarr_format, method, chunks=chunks)[...], data)
+
+
+@both_formats
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("dtype", ["?", "u1", "i1", "<u2", ">u2", "<i2", ">i2"])
+def test_types_and_orders(zarr_format, method, order, dtype):
+    data, store = volume((6, 9, 7), dtype), {}
+    layout = {"order": order} if zarr_format == 2 else {"config": {"order": order}}
+    array = create(store, data, zarr_format, method, chunks=(3, 9, 5), **layout)
+    array[1, 2:4] = data[1, 2:4] = data[0, 2:4]
+    np.testing.assert_array_equal(array[...], data)
+    np.testing.assert_array_equal(zarr.open_array(store)[...], data)
+
+
+@both_formats
+def test_assigning_another_type(zarr_format):
+    array = create({}, volume((4, 6)), zarr_format, chunks=(4, 6))
+    array[...] = np.arange(24, dtype=np.uint8).reshape(4, 6)
+    assert_same(array[...], np.arange(24, dtype=np.uint16).reshape(4, 6))
+
+
+def test_sharding(tmp_path):
+    data = volume((6, 20, 14), "int16")
+    array = create(tmp_path, data, 3, chunks=(1, 5, 7), shards=(4, 10, 14))
+    array[3:5, 4:12, 6] = data[3:5, 4:12, 6] = -7
+    assert len([path for path in (tmp_path / "c").rglob("*") if path.is_file()]) == 4
+    assert_same(zarr.open_array(tmp_path)[...], data)
+    assert_same(zarr.open_array(tmp_path)[2:5, 3:11, 8], data[2:5, 3:11, 8])
+
+
+@pytest.mark.parametrize(
+    ("zarr_format", "filter"), [(2, numcodecs.Delta("<u2")), (3, zarr.codecs.TransposeCodec(order=(1, 2, 0)))]
+)
+def test_after_a_filter(zarr_format, filter):
+    data = volume((3, 9, 7))
+    assert_same(create({}, data, zarr_format, chunks=(3, 5, 7), filters=[filter])[...], data)
+
+
+@pytest.mark.parametrize("options", [{}, {"shards": (4, 4)}])
+def test_format_3_refuses_a_type_at_creation(options):
+    with pytest.raises(imcodec.InputError, match="float32"):
+        zarr.create_array({}, shape=(4, 4), chunks=(2, 2), dtype="f4", serializer=Zarr3Codec(), **options)
+
+
+def test_format_2_refuses_a_type_on_writing():
+    with pytest.raises(imcodec.InputError, match="int32"):
+        create({}, np.ones((4, 4), np.int32), 2)
+
+
+@pytest.mark.parametrize("codec", [Zarr2Codec, Zarr3Codec])
+def test_configuration(codec):
+    assert pickle.loads(pickle.dumps(codec("dense"))) == codec(method="dense") != codec()
+    with pytest.raises(imcodec.InputError, match="method"):
+        codec("zip")
+
+
+def test_unknown_configuration_is_refused():
+    with pytest.raises(imcodec.UnsupportedError, match="near"):
+        numcodecs.get_codec({"id": "imcodec", "near": 1})
+    with pytest.raises(imcodec.UnsupportedError, match="near"):
+        Zarr3Codec.from_dict({"name": "imcodec", "configuration": {"near": 1}})
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("dtype", ["u1", "<i2", ">u2"])
+def test_out_buffers(order, dtype):
+    data, codec = np.asarray(volume((5, 1, 9, 7), dtype), order=order), Zarr2Codec()
+    encoded = codec.encode(data)
+    out, raw = np.empty_like(data), bytearray(data.nbytes)
+    codec.decode(encoded, out)
+    codec.decode(encoded, raw)
+    np.testing.assert_array_equal(out, data)
+    assert raw == data.tobytes("A") == codec.decode(codec.encode(bytes(raw))).tobytes()
+    with pytest.raises(imcodec.InputError, match="out has 3 bytes"):
+        codec.decode(encoded, bytearray(3))
+
+
+def test_a_wrong_or_damaged_chunk_is_an_error(tmp_path):
+    data = volume((8, 8))
+    array, chunk = create(tmp_path, data, 3, chunks=(8, 8)), tmp_path / "c/0/0"
+    damaged = bytearray(chunk.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    for content in (damaged, imcodec.encode(data[:4], "fast"), imcodec.encode(data.view(np.int16), "fast")):
+        chunk.write_bytes(content)
+        with pytest.raises(imcodec.CorruptError):
+            array[...]
+
+
+def test_found_by_entry_point(tmp_path):
+    data = volume((4, 9, 7))
+    for zarr_format in (2, 3):
+        create(tmp_path / str(zarr_format), data, zarr_format, chunks=(2, 5, 7))
+    code = """
+import sys, zarr
+assert "imcodec" not in sys.modules
+print(*(zarr.open_array(path)[...].tobytes().hex() for path in sys.argv[1:]))
+"""
+    assert run_python(code, tmp_path / "2", tmp_path / "3").split() == [data.tobytes().hex()] * 2
+
+
+def test_a_dask_cluster_writes_and_reads(tmp_path):
+    data = volume((8, 40, 30))
+    np.save(tmp_path / "source.npy", data)
+    code = """
+import dask.array as da, numpy as np, zarr
+from dask.distributed import Client, LocalCluster
+from imcodec.zarr import Zarr2Codec, Zarr3Codec
+
+source = da.from_array(np.load("source.npy"), chunks=(2, 40, 30))
+layouts = {
+    "two": {"zarr_format": 2, "compressors": Zarr2Codec()},
+    "sharded": {"serializer": Zarr3Codec(), "compressors": None, "shards": source.chunksize},
+}
+with (
+    LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}) as cluster,
+    Client(cluster, timeout=300) as client,
+):
+    for name, layout in layouts.items():
+        target = zarr.create_array(name, shape=source.shape, dtype=source.dtype, chunks=(1, 20, 30), **layout)
+        da.store(source, target, lock=False)
+        np.save(name + ".npy", da.from_zarr(name).compute())
+    print(any(client.run(lambda: "numba" in __import__("sys").modules).values()))
+"""
+    assert run_python(code, cwd=tmp_path) == "True"
+    for name in ("two", "sharded"):
+        assert_same(np.load(tmp_path / f"{name}.npy"), data)
+        assert_same(zarr.open_array(tmp_path / name)[...], data)
