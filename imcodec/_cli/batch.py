@@ -8,11 +8,10 @@ import contextlib
 import functools
 import os
 import queue
-import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from imcodec._cli import terminal
 from imcodec._formats.picture import Context
@@ -67,32 +66,6 @@ class Outcome(NamedTuple, Generic[R]):
     warnings: list[str]
 
 
-@contextlib.contextmanager
-def _progress_bar(total: int) -> Iterator[Callable[[int, float], None]]:
-    """Yield a function of the items finished and the shares done of the others. It draws only on a terminal."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda finished, shares: None
-        return
-    from tqdm import tqdm
-
-    columns, rows = os.get_terminal_size(sys.stderr.fileno())
-    layout = "{percentage:3.0f}%|{bar}| {desc}[{elapsed}<{remaining}]"
-    bar: Any = tqdm(total=total, bar_format=layout, leave=False, ncols=(columns or 80) - 1, nrows=rows or 24)
-
-    def draw(finished: int, shares: float) -> None:
-        with terminal.lock:
-            bar.n = min(max(bar.n, finished + shares), total)
-            bar.set_description_str(f"{finished}/{total} files " if total > 1 else "")
-
-    terminal.bars.append(bar)
-    try:
-        yield draw
-    finally:
-        with terminal.lock:
-            terminal.bars.remove(bar)
-            bar.close()
-
-
 class Batch(Generic[T, R]):
     """Calls `task` on each item. `weigh` guesses the bytes of an item's samples, for its share of the `jobs` cores."""
 
@@ -118,13 +91,17 @@ class Batch(Generic[T, R]):
         try:
             for _ in range(min(self._jobs, len(self._items))):
                 threading.Thread(target=self._work, name="imcodec-batch", daemon=True).start()
-            with _progress_bar(len(self._items)) as draw:
+            with terminal.progress_bar(total := len(self._items)) as draw:
                 ready: dict[int, Outcome[R]] = {}
                 for index, item in enumerate(self._items):
                     while index not in ready:
                         with contextlib.suppress(queue.Empty):
                             ready.update([self._outcomes.get(timeout=_POLL_SECONDS)])
-                        draw(index + len(ready), sum(self._shares.copy().values()))
+                        finished = index + len(ready)
+                        draw(
+                            finished + sum(self._shares.copy().values()),
+                            f"{finished}/{total} files" if total > 1 else "",
+                        )
                     report(item, ready.pop(index))
         finally:
             self._stopped = True

@@ -1,10 +1,13 @@
 """Carrying out the plan of `imcodec convert`."""
 
+import contextlib
+import errno
 import io
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from imcodec._cli import terminal
@@ -56,7 +59,7 @@ class Run:
                 return _Done(_accept_existing(conversion, job.target), None)
             if self._into_folder:
                 os.makedirs(os.path.dirname(job.target), exist_ok=True)
-            with self._drafts.write(job.target, self._force) as target:
+            with _naming_when_full(job.target), self._drafts.write(job.target, self._force) as target:
                 return _Done(conversion.write(target), (size, target.seek(0, io.SEEK_END)))
 
     def _report(self, job: Job, outcome: Outcome[_Done]) -> None:
@@ -88,6 +91,17 @@ class Run:
         }
         parts += [f"{count:,} {name}" for name, count in others.items() if count]
         return ", ".join((*parts, f"{self._failed:,} failed"))
+
+
+@contextlib.contextmanager
+def _naming_when_full(target: str) -> Iterator[None]:
+    """A failed write names no file, and would be taken for a fault of the source."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            error.filename = target
+        raise
 
 
 def _accept_existing(conversion: Conversion | DicomConversion, target: str) -> list[str]:

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -24,7 +23,8 @@ _FAILED, _MISUSED = 1, 2
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **options: Any) -> None:
         # With abbreviations, a flag that is added later could break a script that works today.
-        super().__init__(*args, **options | {"allow_abbrev": False})
+        options["allow_abbrev"] = False
+        super().__init__(*args, **options)
 
     def error(self, message: str) -> NoReturn:
         raise terminal.UsageError(f"{message}; see '{self.prog} --help'")
@@ -43,8 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"imcodec {imcodec.__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"imcodec._cli.{name}"):
-            importlib.import_module(f"imcodec._cli.{name}").add_parser(subparsers)
+        importlib.import_module(f"imcodec._cli.{name}").add_parser(subparsers)
     return parser
 
 

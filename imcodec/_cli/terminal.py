@@ -5,12 +5,12 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TextIO
 
 from imcodec._core.errors import Error, LimitError
 
-lock = threading.RLock()
+_lock = threading.RLock()
 bars: list[Any] = []  # the progress bars on the screen, which a line must not be written over
 
 _collecting = threading.local()
@@ -50,7 +50,7 @@ def _write(line: str, stream: TextIO | None) -> None:
     if stream is None:  # the process was started with it closed
         return
     encoding = stream.encoding or "utf-8"
-    with lock:
+    with _lock:
         for bar in bars:
             bar.clear()
         print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
@@ -67,6 +67,34 @@ def say(line: str) -> None:
     """Print a message, on standard error. The work goes on if nobody is listening."""
     with contextlib.suppress(OSError):
         _write(line, sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bar(total: float) -> Iterator[Callable[[float, str], None]]:
+    """Yield a function of the amount done and a text to go beside it. It draws only on a terminal."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield lambda done, text: None
+        return
+    from tqdm import tqdm
+
+    columns, rows = 0, 0
+    with contextlib.suppress(OSError):
+        columns, rows = os.get_terminal_size(sys.stderr.fileno())
+    layout = "{percentage:3.0f}%|{bar}| {desc}[{elapsed}<{remaining}]"
+    bar = tqdm(total=total, bar_format=layout, leave=False, ncols=(columns or 80) - 1, nrows=rows or 24)
+
+    def draw(done: float, text: str) -> None:
+        with _lock:
+            bar.n = min(max(bar.n, done), total)
+            bar.set_description_str(text and f"{printable(text)} ")
+
+    bars.append(bar)
+    try:
+        yield draw
+    finally:
+        with _lock:
+            bars.remove(bar)
+            bar.close()
 
 
 @contextlib.contextmanager

@@ -116,8 +116,8 @@ class Conversion:
         """How a file differs from the one that `write` would give, or None if it doesn't; and the notes of `write`."""
         self._meter.total = self._picture.count
         try:
-            if registry.identify(existing) != self._request.format:
-                return "it is of another format", []
+            if not registry.is_of_format(existing, self._request.suffix):
+                return f"it is not a {self._request.suffix} file", []
             found = self._read_back(existing)
             return self._header_difference(existing, found) or self._difference(found), self._notes(found)
         except _Unreadable as error:

@@ -61,6 +61,17 @@ def format_name(suffix: str) -> str | None:
     return module("other").format_of(suffix) if name == "other" else SUFFIX_METHODS.get(suffix, name)
 
 
+def is_of_format(file: BinaryIO, suffix: str) -> bool:
+    """Whether a file's content is of the format that a suffix names."""
+    name = identify(file)
+    if name != for_suffix(suffix):
+        return False
+    if name == "native":
+        file.seek(0)
+        return (file.read(len(MAGIC)) == MAGIC) == (SUFFIX_METHODS[suffix] != "jls")
+    return name != "other" or module("other").recognises(file, [format_name(suffix)])
+
+
 def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> Picture:
     """All of a seekable file, or one frame of it."""
     name = identify(file)

@@ -58,10 +58,10 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     with _tifffile_errors():
         tiff = tifffile.TiffFile(file, name="image.tif", _multifile=False)
         layout = ifd.Layout(tiff.byteorder, tiff.is_bigtiff)
-        pages = list(tiff.pages)
+        pages: list[Any] = list(tiff.pages)
         if not pages:
             raise CorruptError("the TIFF file has no pages")
-        within = [child for page in pages if page.subifds for child in tifffile.TiffPages(page.aspage())]
+        within: list[Any] = [child for page in pages if page.subifds for child in tifffile.TiffPages(page.aspage())]
         # Thumbnails and the levels of a pyramid are marked as reduced, but so is every page by some writers.
         widest = max(page.keyframe.imagewidth for page in pages + within)
         full = [page for page in pages + within if not page.keyframe.is_reduced or page.keyframe.imagewidth == widest]

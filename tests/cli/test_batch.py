@@ -126,7 +126,7 @@ def test_a_full_disk_leaves_no_partial_file(cli, monkeypatch, unnamed):
     monkeypatch.setattr(npy, "write", write)
     if not unnamed:
         monkeypatch.setattr(atomic, "_open_unnamed", lambda folder: None)
-    assert cli("convert", "in", "out", "--to", "npy", status=1).err.count("No space left") == 2
+    assert cli("convert", "in", "out", "--to", "npy", status=1).err.count(".npy: No space left") == 2
     assert not os.listdir("out")
 
 

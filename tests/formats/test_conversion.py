@@ -65,9 +65,9 @@ def test_an_existing_file_must_match_in_samples_metadata_and_options():
     assert "lacks the source's" in difference(source, imcodec.encode(IMAGE, "fast"), ".imc")
     assert "method is fast" in difference(source, source, ".imc", options={"method": "dense"})
     assert "cut short" in difference(source, source[:-9], ".imc")
-    assert "another format" in difference(source, convert(source, ".png")[0], ".imc")
+    for actual, named in ((".png", ".imc"), (".jls", ".imc"), (".imc", ".jls"), (".bmp", ".webp")):
+        assert difference(source, convert(source, actual)[0], named) == f"it is not a {named} file"
     jls = convert(source, ".jls")[0]
-    assert "format" in difference(source, jls, ".imc")
     assert "restart interval is 0" in difference(source, jls, ".jls", options={"restart_interval": 4})
     assert "near is 2" in difference(source, convert(source, ".jls", options={"near": 2})[0], ".jls")
     for options in ({"near": 2}, {"color_transform": "auto"}, {"presets": imcodec.Presets(reset=31)}):

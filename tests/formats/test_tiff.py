@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from PIL.TiffImagePlugin import IFDRational
 
 import imcodec
 from imcodec._formats import tiff
@@ -157,7 +158,7 @@ def test_metadata_survives_from_jpeg_to_tiff_and_back(limit, monkeypatch):
     monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", limit)
     exif = Image.Exif()
     exif.update({271: "Maker", 274: 6, 270: "A description", 282: 300.0, 283: 300.0, 296: 2})
-    exif.get_ifd(34665)[33434] = 0.25
+    exif.get_ifd(34665)[33434] = IFDRational(1, 4)
     exif.get_ifd(34853)[1] = "N"
     extras = {"exif": exif, "icc_profile": b"profile" * 9, "xmp": b"<x/>"}
     data = through(pillow_bytes(Image.fromarray(make_image((8, 8, 3))), "JPEG", **extras), ".tif")
