@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import imcodec
+
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared" / "data"
 TESTIMAGES = ROOT / "testimages"
@@ -15,6 +17,22 @@ TESTIMAGES = ROOT / "testimages"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared/data")
 
 CONTENTS = ("smooth", "noise", "flat", "patches", "extremes")
+
+# Every field, for an image of one channel with samples up to 3. Golden files depend on these values.
+FULL_METADATA = imcodec.Metadata(
+    color="rgb",
+    palette=np.arange(12).reshape(4, 3),
+    transparent=(2,),
+    maxval=3,
+    icc=b"profile",
+    exif=b"II*\0\x08\0\0\0\0\0\0\0\0\0",
+    xmp=b"<x:xmpmeta/>",
+    resolution=(118.11, 59.0),
+    resolution_unit="cm",
+    text={"Title": "café", "": ""},
+    comments=(b"one", b"\xff\0"),
+    segments=((11, b"maker"),),
+)
 
 
 def scramble(shape, seed):

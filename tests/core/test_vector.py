@@ -13,7 +13,7 @@ def exercise(a, b, out):
     x, y = load(a, 0, 8), load(b, 0, 8)
     store(out, 0, (x + y) * 3 - (x >> 2))
     store(out, 8, where((x < y) & ~(x == 0), abs(x), -y))
-    store(out, 16, med(x, y, splat(5, np.int16, 8)))
+    store(out, 16, med(x >> 1, y >> 1, splat(5, np.int16, 8)))
     x ^= 1 << (y & 7)
     store(out, 24, reverse(x, x))
     store(out, 32, convert(convert(y, np.float32) / 2, np.int16))
@@ -29,7 +29,7 @@ def test_lanes_behave_as_numpy(seed):
     expected = [
         (a + b) * 3 - (a >> 2),
         np.where((a < b) & (a != 0), abs(a), -b),
-        np.clip(a + b - 5, np.minimum(a, b), np.maximum(a, b)),
+        np.clip(a // 2 + b // 2 - 5, np.minimum(a, b) // 2, np.maximum(a, b) // 2),
         flipped[::-1],
         np.trunc(b / 2),
     ]

@@ -1,0 +1,121 @@
+"""Fuzz the .imc decoder behind its checksums, with bounds checking on.
+
+Each round changes a valid file and mends its checksums. The result must be an imcodec.Error, or an image whose
+samples fit its header. The tests run a few thousand rounds.
+"""
+
+import argparse
+import collections
+import itertools
+import os
+import random
+import sys
+import warnings
+from pathlib import Path
+
+os.environ["NUMBA_BOUNDSCHECK"] = "1"  # before numba is imported
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+import numpy as np
+
+import imcodec
+from imcodec._core.samples import SAMPLE_TYPES, value_range
+from imcodec._imc.header import Header
+from tests.imc.building import encode_tiled, put_together, take_apart
+from tests.support import CONTENTS, make_image
+
+Parts = tuple[Header, bytes, list[bytes]]
+
+SHAPES = [(1, 1), (1, 90), (70, 1), (37, 45), (20, 33, 2), (35, 40, 3), (9, 70, 4), (6, 7, 9), (150, 140)]
+
+
+def valid_files(methods: list[str]) -> list[Parts]:
+    files = []
+    for seed, (shape, content, bits) in enumerate(itertools.product(SHAPES, CONTENTS, (1, 5, 8, 12, 16))):
+        image = make_image(shape, bits, content, seed)
+        options: dict[str, object] = {}
+        if seed % 4 == 1:
+            image = image.astype(np.uint16) << (16 - bits)
+        elif seed % 4 == 2:
+            image, options = (image.astype(int) - (1 << bits - 1)).astype(np.int16), {"bits": bits}
+        elif bits == 5 and len(shape) == 2:
+            options = {"metadata": {"palette": make_image((32, 3)), "text": {"a": "b"}, "resolution": (1, 2)}}
+        tile = (16, 24) if seed % 7 == 0 else shape[:2]
+        files += [take_apart(encode_tiled(image, tile, method, **options)) for method in methods]
+    return files
+
+
+def mutate_bytes(data: bytes, rng: random.Random) -> bytes:
+    changed = bytearray(data)
+    for _ in range(rng.choice((1, 1, 1, 2, 8))):
+        at = rng.randrange(min(len(changed), rng.choice((8, 24, 64, 1 << 30, 1 << 30))) + 1)
+        size = rng.choice((1, 2, 8, 64, len(changed)))
+        filler = rng.choice((rng.randbytes(size), bytes(size), b"\xff" * size))
+        match rng.randrange(6):
+            case 0 | 1 if at < len(changed):
+                changed[at] ^= 1 << rng.randrange(8)
+            case 2:
+                changed[at:at] = filler
+            case 3:
+                del changed[at : at + size]
+            case _:
+                changed[at : at + size] = filler[: len(changed) - at]
+    return bytes(changed)
+
+
+def mutate_header(header: Header, rng: random.Random) -> Header:
+    if rng.random() < 0.1:
+        return header._replace(dtype=rng.choice(SAMPLE_TYPES), bits=rng.randrange(18))
+    axis = rng.choice(("height", "width", "channels", "frames", "ndim"))
+    value = max(getattr(header, axis) + rng.choice((-17, -1, 1, 2, 16, 200)), 0)
+    return header._replace(**{axis: value}, **({f"tile_{axis}": value} if axis in ("height", "width") else {}))
+
+
+def mutate(files: list[Parts], rng: random.Random) -> bytes:
+    header, fields, payloads = rng.choice(files)
+    payloads, number, chance = list(payloads), rng.randrange(len(payloads)), rng.random()
+    if chance < 0.15:
+        header = mutate_header(header, rng)
+    elif chance < 0.25:
+        payloads[number] = payloads[number][:7] + rng.choice(rng.choice(files)[2])[7:]
+    elif chance < 0.6 and fields:
+        fields = mutate_bytes(fields, rng)
+    elif chance < 0.95:
+        payloads[number] = mutate_bytes(payloads[number], rng)
+    else:
+        return mutate_bytes(put_together(header, fields, payloads), rng)
+    return put_together(header, fields, payloads)
+
+
+def outcome(data: bytes, salvaging: bool) -> str:
+    options = {"apply_palette": False, "max_bytes": 1 << 20, "threads": 1}
+    try:
+        image = imcodec.salvage(data, **options)[0] if salvaging else imcodec.decode(data, **options)
+        low, high = value_range(image.dtype, imcodec.info(data).bits)
+    except imcodec.Error as error:
+        return type(error).__name__
+    values = image.view(np.uint8) if image.dtype == bool else image
+    if not low <= values.min() <= values.max() <= high:
+        raise AssertionError(f"a sample is outside {low} to {high}")
+    return "image"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=200_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--method", choices=("fast", "dense"), action="append")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", imcodec.StreamWarning)
+    files, counts = valid_files(options.method or ["fast", "dense"]), collections.Counter[str]()
+    for number in range(options.rounds):
+        try:
+            counts[outcome(mutate(files, random.Random(f"{options.seed} {number}")), number % 8 == 0)] += 1
+        except Exception as error:
+            error.add_note(f"in round {number} of seed {options.seed}")
+            raise
+    print(", ".join(f"{name}: {count}" for name, count in counts.most_common()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+import io
+import random
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import imcodec
+from tests.imc.building import encode_tiled, places
+from tests.support import assert_same, make_image
+
+STACK = np.stack([make_image((40, 50, 2), 12, seed=seed) for seed in range(4)])
+
+
+class Counting(io.BytesIO):
+    """A file that notes which bytes are read."""
+
+    def __init__(self, data):
+        super().__init__(data)
+        self.seen = np.zeros(len(data), bool)
+
+    def read(self, count):
+        self.seen[self.tell() : self.tell() + count] = True
+        return super().read(count)
+
+
+@pytest.mark.parametrize("method", ["fast", "dense"])
+def test_overhead_and_noise(method):
+    assert len(imcodec.encode(np.zeros((8, 8), np.uint8), method)) == 70
+    for bits in (1, 8, 11, 16):
+        noise = make_image((300, 300), bits, "noise")
+        data = imcodec.encode(noise, method)
+        assert len(data) <= 1.01 * noise.size * bits / 8
+        assert_same(imcodec.decode(data), noise)
+
+
+def test_any_region_of_any_tiling():
+    rng = random.Random(0)
+    for tile in [(1, 50), (40, 1), (16, 20), (40, 50), (7, 49)]:
+        data = encode_tiled(STACK, tile)
+        for _ in range(15):
+            region = tuple(slice(*sorted(rng.sample(range(side + 1), 2))) for side in STACK.shape[:3])
+            assert_same(imcodec.decode(data, region=region), STACK[region])
+            assert_same(imcodec.decode(data, region=region[1:]), STACK[:, *region[1:]])
+            assert_same(imcodec.decode(data, region=region[1:], frame=-2), STACK[2][region[1:]])
+
+
+@pytest.mark.parametrize(
+    ("options", "tiles"), [({"frame": 1}, range(9, 18)), ({"frame": 2, "region": np.s_[15:17, 20:40]}, [19, 22])]
+)
+def test_imread_reads_only_the_tiles_that_it_needs(options, tiles):
+    data = encode_tiled(STACK, (16, 20))
+    imcodec.imread(file := Counting(data), **options)
+    assert [place.number for place in places(data) if file.seen[place.start : place.stop].any()] == list(tiles)
+    assert file.seen[places(data)[-1].stop :].sum() <= 8 * (2 * len(tiles) + 1)
+
+
+def test_info_reads_only_the_header():
+    file = Counting(encode_tiled(STACK, (16, 20), bits=12))
+    expected = {"frames": 4, "height": 40, "width": 50, "channels": 2, "bits": 12, "tile": (16, 20)}
+    assert imcodec.info(file) == imcodec.Info(
+        format="imc", method="fast", shape=STACK.shape, dtype=np.dtype("uint16"), **expected
+    )
+    assert file.seen.sum() == 39
+
+
+@pytest.mark.parametrize("method", ["fast", "dense"])
+def test_bytes_do_not_depend_on_threads(method):
+    files = {encode_tiled(STACK, (16, 20), method, threads=threads) for threads in (1, 2, 7)}
+    assert len(files) == 1
+    assert_same(imcodec.decode(files.pop(), threads=7), STACK)
+
+
+def test_a_stack_written_by_frames_is_the_same_file(tmp_path):
+    with imcodec.StackWriter(tmp_path / "stack.imc", bits=12, metadata={"text": {"a": "b"}}) as writer:
+        for frame in STACK:
+            writer.write(frame)
+        assert not (tmp_path / "stack.imc").exists()
+    assert (tmp_path / "stack.imc").read_bytes() == imcodec.encode(
+        STACK, "fast", bits=12, metadata={"text": {"a": "b"}}
+    )
+    assert_same(np.stack(list(imcodec.iter_frames(tmp_path / "stack.imc"))), STACK)
+
+
+def test_a_stack_streams_in_the_memory_of_a_few_frames(tmp_path):
+    frame = make_image((256, 256), 16, "smooth")
+    imcodec.decode(imcodec.encode(frame, "fast"))
+    tracemalloc.start()
+    with imcodec.StackWriter(tmp_path / "stack.imc", threads=1) as writer:
+        for _ in range(300):
+            writer.write(frame)
+    assert sum(np.array_equal(got[..., 0], frame) for got in imcodec.iter_frames(tmp_path / "stack.imc")) == 300
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 30 * frame.nbytes
+
+
+def test_an_unlike_frame_is_refused_and_the_stack_goes_on():
+    with imcodec.StackWriter(file := io.BytesIO()) as writer:
+        writer.write(STACK[0])
+        for unlike in (STACK[1, :-1], STACK[1].astype(np.int16)):
+            with pytest.raises(imcodec.InputError, match="differs from the stack's first"):
+                writer.write(unlike)
+        writer.write(STACK[1])
+    assert_same(imcodec.decode(file.getvalue()), STACK[:2])
+
+
+def test_an_empty_or_broken_stack_leaves_no_file(tmp_path):
+    with pytest.raises(imcodec.InputError, match="at least one frame"), imcodec.StackWriter(tmp_path / "a.imc"):
+        pass
+    with (
+        pytest.raises(imcodec.InputError, match="one of its frames failed"),
+        imcodec.StackWriter(tmp_path / "a.imc") as writer,
+    ):
+        writer.write(STACK[0])
+        with pytest.raises(ZeroDivisionError):
+            writer.write(STACK[1], progress=lambda done, total: 1 / 0)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_near_points_to_jls():
+    with pytest.raises(imcodec.InputError, match='near=2 needs method "jls"'):
+        imcodec.encode(STACK[0], "fast", near=2)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+import imcodec
+from imcodec._imc import levels
+from tests.imc.building import take_apart
+from tests.support import TESTIMAGES, assert_same, make_image, scramble
+
+CAMERA = np.asarray(Image.open(TESTIMAGES / "camera.png"))
+CHELSEA = np.asarray(Image.open(TESTIMAGES / "chelsea.png"))
+DEEP = CAMERA.astype(np.uint16) * 15 + (scramble(CAMERA.shape, 0) % 23).astype(np.uint16)
+
+SCALINGS = {
+    "shifted": (DEEP, DEEP << 4),
+    "rounded": (DEEP, np.rint(DEEP * (65535 / 4095))),
+    "high bits repeated": (DEEP, DEEP << 4 | DEEP >> 8),
+    "signed": (DEEP, (DEEP.astype(np.int16) - 2048) * 16),
+    "small tile": (DEEP[200:264, 200:264], DEEP[200:264, 200:264] << 4),
+    "times 257": (CHELSEA, CHELSEA * np.uint16(257)),
+    "stretched": (CAMERA // 4 * 3 + CAMERA % 3, (CAMERA // 4 * 3 + CAMERA % 3) * 1.3),
+    "gamma": (CAMERA, (CAMERA / 255) ** 0.45 * 65535),
+    "a gain for each channel": (CHELSEA, CHELSEA * np.array([7.3, 4, 5.9])),
+}
+
+
+def table_counts(data):
+    return {payload[2] for payload in take_apart(data)[2]}
+
+
+@pytest.mark.parametrize("method", ["fast", "dense"])
+@pytest.mark.parametrize("name", SCALINGS)
+def test_scaled_data_cost_what_packed_data_do(name, method):
+    packed, scaled = SCALINGS[name]
+    scaled = scaled if scaled.dtype == np.int16 else scaled.astype(np.uint16)
+    data = imcodec.encode(scaled, method)
+    assert_same(imcodec.decode(data), scaled)
+    assert len(data) <= 1.01 * len(imcodec.encode(packed, method))
+
+
+@pytest.mark.parametrize("image", [CAMERA, CHELSEA, DEEP, make_image((64, 64), 16), make_image((300, 300), 16)])
+def test_full_histograms_get_no_table(image):
+    assert table_counts(imcodec.encode(image, "fast")) == {0}
+
+
+def test_a_mask_costs_the_same_whatever_its_two_values():
+    sizes = [len(imcodec.encode(mask, "fast")) for mask in (CAMERA > 99, np.where(CAMERA > 99, 255, 0).astype("u1"))]
+    assert sizes[1] <= 1.01 * sizes[0]
+
+
+def test_tables_round_trip():
+    for seed in range(50):
+        table = np.unique(scramble((1 + seed**2,), seed) % (65536 >> seed % 12)).astype(np.uint16)
+        for case in (table, np.array([0, 65535], np.uint16), np.arange(65536, dtype=np.uint16)):
+            data = np.frombuffer(levels.pack_table(case) + b"rest", np.uint8)
+            (found,), used = levels.unpack_tables(data, 1, 3, 65535)
+            assert_same(found, case)
+            assert used == len(data) - 4
+        with pytest.raises(imcodec.CorruptError, match="table of levels"):
+            levels.unpack_tables(np.frombuffer(levels.pack_table(table)[:-1], np.uint8), 1, 1, 65535)
