@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from imcodec._cli import terminal
+from imcodec._cli import arguments, terminal
 from imcodec._core.atomic import atomic_write
 from imcodec._core.errors import Error, UnsupportedError
 
@@ -34,7 +34,9 @@ def add_parser(subparsers: Any) -> None:
         help="draw the histogram, where the bits go and k across contexts, as .png, .svg or .pdf (needs matplotlib)",
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
-    parser.add_argument("--frame", type=int, default=0, metavar="N", help="the frame of a stack, from 0 (default: 0)")
+    parser.add_argument(
+        "--frame", type=arguments.integer(0), default=0, metavar="N", help="the frame of a stack, from 0 (default: 0)"
+    )
     parser.set_defaults(run=run)
 
 
@@ -48,9 +50,10 @@ def run(args: argparse.Namespace) -> int:
     except Error as error:
         raise Error(f"{args.image}: {error}") from error
     frames = samples if samples.ndim == 4 else samples[None]
-    if not 0 <= args.frame < len(frames):
+    if args.frame >= len(frames):
         raise terminal.UsageError(f"--frame must be from 0 to {len(frames) - 1} for this image, not {args.frame}")
-    analysis = analyze(frames[args.frame], bits)
+    with terminal.progress_bar(frames[0].size) as draw:
+        analysis = analyze(frames[args.frame], bits, lambda done, total: draw(done, ""))
     name = args.image if len(frames) == 1 else f"{args.image}, frame {args.frame} of {len(frames)}"
     if plot is not None:
         with atomic_write(args.plot) as file:

@@ -4,17 +4,17 @@ import argparse
 import contextlib
 import functools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from imcodec._cli import terminal
+from imcodec._cli import arguments, terminal
 from imcodec._core.atomic import atomic_write
 from imcodec._core.errors import Error, UnsupportedError
 
 if TYPE_CHECKING:
     from imcodec._evaluation.codecs import Codec
-    from imcodec._evaluation.comparison import Comparison, ImageResult
+    from imcodec._evaluation.comparison import Comparison, ImageResult, Row
 
 _PATIENCE_SECONDS = 1.0  # a codec that has taken this long on an image is not run on it again
 
@@ -38,9 +38,15 @@ def add_parser(subparsers: Any) -> None:
         help="'all', or a list with commas from: jls, fast, dense, png, webp, jpeg2000, charls, jxl1, jxl2, jxl3,"
         " jxl7, jxl9 (default: those that are installed, but for jxl2 and jxl9)",
     )
-    parser.add_argument("--threads", type=int, default=1, metavar="N", help="threads for every codec (default: 1)")
     parser.add_argument(
-        "--repeats", type=int, default=3, metavar="N", help="the most round trips to take the best time of (default: 3)"
+        "--threads", type=arguments.integer(1), default=1, metavar="N", help="threads for every codec (default: 1)"
+    )
+    parser.add_argument(
+        "--repeats",
+        type=arguments.integer(1),
+        default=3,
+        metavar="N",
+        help="the most round trips to take the best time of (default: 3)",
     )
     parser.set_defaults(run=run)
 
@@ -49,9 +55,6 @@ def run(args: argparse.Namespace) -> int:
     from imcodec._evaluation.comparison import Comparison
     from imcodec._evaluation.page import page
 
-    for flag in ("threads", "repeats"):
-        if getattr(args, flag) < 1:
-            raise terminal.UsageError(f"--{flag} must be at least 1, not {getattr(args, flag)}")
     files = _files(args.paths)
     comparison = Comparison(_chosen_codecs(args.codecs), args.threads, args.repeats)
     with _page_file(args.html) as file:  # opened first, so that a bad path does not cost the whole run
@@ -111,7 +114,14 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
     from imcodec._evaluation.measuring import Failure, measure
     from imcodec._formats import load
 
-    with _progress_bar(len(files)) as advance:
+    with terminal.progress_bar(len(files)) as draw:
+
+        def advance(done: int, codec: "Codec") -> None:
+            draw(
+                done + comparison.codecs.index(codec) / len(comparison.codecs),
+                f"{done + 1}/{len(files)} {codec.name:8}",
+            )
+
         for done, (name, path) in enumerate(files.items()):
             try:
                 samples, bits, _ = load(path)
@@ -126,7 +136,7 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
                 threads=comparison.threads,
                 repeats=comparison.repeats,
                 patience=_PATIENCE_SECONDS,
-                on_start=functools.partial(advance, done, path),
+                on_start=functools.partial(advance, done),
             )
             for codec, outcome in outcomes.items():
                 if isinstance(outcome, Failure):
@@ -135,26 +145,7 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
             yield comparison.images[-1]
 
 
-@contextlib.contextmanager
-def _progress_bar(total: int) -> Iterator[Callable[[int, Path, "Codec"], None]]:
-    """Yield a function of the images done, and the file and codec under way. The bar shows only on a terminal."""
-    from tqdm import tqdm
-
-    layout = "{percentage:3.0f}%|{bar:20}| {n}/{total} images [{elapsed}<{remaining}] {desc}"
-    with tqdm(total=total, disable=None, leave=False, smoothing=0, bar_format=layout) as bar:
-
-        def advance(done: int, path: Path, codec: "Codec") -> None:
-            bar.n = done
-            bar.set_description_str(terminal.printable(f"{codec.label} on {path.name}"))
-
-        terminal.bars.append(bar)
-        try:
-            yield advance
-        finally:
-            terminal.bars.pop()
-
-
-def _show_table(title: str, rows: Any, comparison: "Comparison") -> None:
+def _show_table(title: str, rows: Mapping[str, "Row"], comparison: "Comparison") -> None:
     from imcodec._evaluation.tables import aligned, cells
 
     for line in [title, *aligned(cells(rows, comparison.labels)), ""]:

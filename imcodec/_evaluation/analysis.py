@@ -9,6 +9,7 @@ import imcodec
 from imcodec import codes
 from imcodec._core.metadata import NO_METADATA
 from imcodec._core.samples import as_samples
+from imcodec._core.workers import Progress
 from imcodec._evaluation.codecs import CODECS
 from imcodec._evaluation.comparison import describe_image
 from imcodec._evaluation.trace import Trace, trace
@@ -76,9 +77,16 @@ class Analysis:
         }
 
 
-def analyze(image: np.ndarray, bits: int) -> Analysis:
-    """Analyse one frame. Each code for the errors is also charged the bits that JPEG-LS spends on run lengths."""
-    files = {codec.name: imcodec.encode(image, codec.name, bits=bits) for codec in CODECS.values() if codec.ours}
+def analyze(image: np.ndarray, bits: int, progress: Progress | None = None) -> Analysis:
+    """Analyse one frame. Each code for the errors is also charged the bits that JPEG-LS spends on run lengths.
+
+    `progress` follows "dense", which takes nearly all the time.
+    """
+    files = {
+        method: imcodec.encode(image, method, bits=bits, progress=progress if method == "dense" else None)
+        for method, codec in CODECS.items()
+        if codec.ours
+    }
     traced = trace(as_samples(image, bits, NO_METADATA).array[0], bits, imcodec.info(files["jls"]).interleave == "line")
     seen = traced.error_counts > 0
     errors, counts = traced.errors[seen], traced.error_counts[seen]

@@ -1,6 +1,7 @@
 """Timing codecs in turns on one image, with every round trip verified."""
 
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from imcodec._core.samples import full_bits
 from imcodec._evaluation.codecs import Codec
 
 _WARM_UP_SIDE = 64
+_QUICK_SECONDS = 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Measurement:
     size: int
     encode_seconds: float
     decode_seconds: float
+
+    @property
+    def seconds(self) -> float:
+        return self.encode_seconds + self.decode_seconds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +59,8 @@ def measure(
 ) -> dict[str, Outcome]:
     """Run installed codecs on an image, and return their outcomes by name.
 
-    Each is warmed up on a corner of the image. They then take turns, so that a busy machine slows all alike.
+    Each is warmed up on the middle of the image and, unless it is slow, on the whole. They take turns, so that a busy
+    machine slows all alike.
 
     Args:
         bits: The depth of the samples; by default the full width of their type.
@@ -72,19 +79,20 @@ def measure(
                 continue
             on_start(codec)
             adapted = np.ascontiguousarray(codec.adapt(image))
-            if best is None:
-                _round_trip(codec, _corner(adapted), depth, threads, clock)
-            latest = _compiled_round_trip(codec, adapted, depth, threads, clock)
+            run = functools.partial(_round_trip, codec, bits=depth, threads=threads, clock=clock)
+            latest = _first_turn(run, adapted) if best is None else run(adapted)
             if isinstance(latest, Measurement):
-                spent[codec.name] += latest.encode_seconds + latest.decode_seconds
+                spent[codec.name] += latest.seconds
                 latest = _best_of(latest, best or latest)
             outcomes[codec.name] = latest
     return {codec.name: outcomes[codec.name] for codec in codecs}
 
 
-def _corner(image: np.ndarray) -> np.ndarray:
-    side = slice(_WARM_UP_SIDE)
-    return np.ascontiguousarray(image[:2, side, side] if image.ndim == 4 else image[side, side])
+def _middle(image: np.ndarray) -> np.ndarray:
+    """A small part from the middle, since the corners of many images are blank."""
+    starts = (max(0, (size - _WARM_UP_SIDE) // 2) for size in image.shape)
+    parts = tuple(slice(start, start + _WARM_UP_SIDE) for start in starts)
+    return np.ascontiguousarray(image[:2, parts[1], parts[2]] if image.ndim == 4 else image[parts[:2]])
 
 
 def _best_of(one: Measurement, other: Measurement) -> Measurement:
@@ -93,18 +101,16 @@ def _best_of(one: Measurement, other: Measurement) -> Measurement:
     )
 
 
-def _compiled_round_trip(
-    codec: Codec, image: np.ndarray, bits: int, threads: int, clock: Callable[[], float]
-) -> Measurement | Failure:
-    """A round trip, run again if it had to compile a kernel that the warm-up did not need."""
+def _first_turn(run: Callable[[np.ndarray], Measurement | Failure], image: np.ndarray) -> Measurement | Failure:
+    """A warm round trip. The first on the whole image counts only if it was slow, and not for compiling a kernel."""
+    run(_middle(image))
     compiled: list[bool] = []
     compiling.listeners.append(listener := lambda: compiled.append(True))
     try:
-        outcome = _round_trip(codec, image, bits, threads, clock)
+        first = run(image)
     finally:
         compiling.listeners.remove(listener)
-    again = compiled and isinstance(outcome, Measurement)
-    return _round_trip(codec, image, bits, threads, clock) if again else outcome
+    return run(image) if isinstance(first, Measurement) and (compiled or first.seconds < _QUICK_SECONDS) else first
 
 
 def _round_trip(

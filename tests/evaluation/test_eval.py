@@ -174,7 +174,7 @@ def test_the_help_lists_every_codec(cli, capsys):
 
 def test_a_terminal_gets_a_progress_bar(cli, folder, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert any("1/2 images" in line and "PNG on grey" in line for line in cli("eval", ".", "--codecs", "png").messages)
+    assert any("50%" in line and "2/2 png" in line for line in cli("eval", ".", "--codecs", "png").messages)
 
 
 def test_with_no_path_the_bundled_samples_are_used(cli):

@@ -78,12 +78,12 @@ def spy(name, calls, after=lambda: None):
     return dataclasses.replace(CODECS["png"], name=name, encode=encode)
 
 
-def test_codecs_are_warmed_up_and_then_take_turns_on_equal_threads():
+@pytest.mark.parametrize(("seconds", "first_turn"), [(0.01, 2), (5, 1)])
+def test_codecs_are_warmed_up_and_then_take_turns_on_equal_threads(seconds, first_turn):
     calls = []
-    measure([spy("a", calls), spy("b", calls)], IMAGE, threads=3, repeats=2)
-    corner, whole = (64, 64), IMAGE.shape
-    turns = [("a", corner), ("a", whole), ("b", corner), ("b", whole), ("a", whole), ("b", whole)]
-    assert calls == [(*turn, 3) for turn in turns]
+    measure([spy("a", calls), spy("b", calls)], IMAGE, threads=3, repeats=2, clock=itertools.count(0, seconds).__next__)
+    warming = [(name, shape, 3) for name in "ab" for shape in [(64, 64)] + [IMAGE.shape] * first_turn]
+    assert calls == [*warming, ("a", IMAGE.shape, 3), ("b", IMAGE.shape, 3)]
 
 
 def test_the_best_time_of_each_direction_counts_until_patience_ends():
@@ -99,7 +99,8 @@ def test_the_best_time_of_each_direction_counts_until_patience_ends():
 
 def test_a_run_that_compiled_is_not_timed():
     calls = []
-    measure([spy("a", calls, lambda: len(calls) == 2 and compiling.announce())], IMAGE, repeats=1)
+    codec = spy("a", calls, lambda: len(calls) == 2 and compiling.announce())
+    measure([codec], IMAGE, repeats=1, clock=itertools.count().__next__)
     assert len(calls) == 3
 
 
