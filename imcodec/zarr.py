@@ -89,9 +89,8 @@ class Zarr3Codec(ArrayBytesCodec):
         raise NotImplementedError("the size of a chunk depends on its content")
 
     async def _encode_single(self, chunk_data: Any, chunk_spec: Any) -> Any:
-        # A chunk that is assigned whole arrives in the type of the caller's array.
-        chunk = chunk_data.as_numpy_array().astype(chunk_spec.dtype.to_native_dtype(), copy=False)
-        return chunk_spec.prototype.buffer.from_bytes(await asyncio.to_thread(_encode, chunk, self.method, {}))
+        data = await asyncio.to_thread(_encode, chunk_data.as_numpy_array(), self.method, {})
+        return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_data: Any, chunk_spec: Any) -> Any:
         dtype = chunk_spec.dtype.to_native_dtype()

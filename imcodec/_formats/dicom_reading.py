@@ -56,6 +56,10 @@ def clear_errors() -> Iterator[None]:
             yield
         except RuntimeError as error:  # pydicom has no decoder for the transfer syntax, or none that succeeds
             raise UnsupportedError(" ".join(str(error).split())) from error
+        except Exception as error:
+            if "\nTraceback" in str(error):  # pydicom puts one in the message when it can't write an element
+                raise ValueError(str(error).partition("\n")[0]) from error
+            raise
 
 
 def read_dataset(source: BinaryIO) -> pydicom.FileDataset:
@@ -65,8 +69,12 @@ def read_dataset(source: BinaryIO) -> pydicom.FileDataset:
         dataset.file_meta.TransferSyntaxUID = _SYNTAX_OF_ENCODING[dataset.original_encoding]
     for tag in dataset.keys():
         element = dataset.get_item(tag, keep_deferred=True)
-        if isinstance(element, RawDataElement) and len(element.value or b"") < element.length < _UNDEFINED_LENGTH:
+        if not isinstance(element, RawDataElement):
+            continue
+        if len(element.value or b"") < element.length < _UNDEFINED_LENGTH:
             raise TruncatedError(f"the DICOM file is cut short within element {tag}")
+        if element.is_implicit_VR:  # some files are so despite their syntax; pydicom must know, to write them again
+            dataset.set_original_encoding(True, element.is_little_endian)
     return dataset
 
 

@@ -59,6 +59,7 @@ def test_there_and_back(kind):
         assert changes(dataset, result) == ({"PlanarConfiguration"} if "planar" in kind else set())
 
 
+@pytest.mark.filterwarnings("ignore:Expected explicit VR")
 @pytest.mark.parametrize(
     ("name", "changed"),
     [
@@ -67,6 +68,7 @@ def test_there_and_back(kind):
         ("MR_small_bigendian", set()),
         ("MR_small_RLE", set()),
         ("image_dfl", set()),
+        ("SC_rgb_jpeg", set()),
         ("examples_overlay", set()),
         ("examples_palette", set()),
         ("SC_rgb_small_odd_big_endian", set()),
