@@ -1,6 +1,7 @@
 """`imcodec analyze`: why an image compresses as it does."""
 
 import argparse
+import itertools
 import json
 import os
 from collections.abc import Iterator
@@ -15,8 +16,8 @@ from imcodec._core.errors import Error, UnsupportedError
 if TYPE_CHECKING:
     from imcodec._evaluation.analysis import Analysis
 
-_SIDE_ROWS = 6  # rows of the histogram on each side of zero
-_SHARE_IN_ROWS = 0.9  # roughly: rows have an odd width, so that zero is in the middle of one
+_SIDE_ROWS = 10  # the most rows of the histogram on each side of zero
+_SHARE_IN_ROWS = 0.9  # of the errors; the rest may be in the tails
 _BAR_WIDTH = 40
 
 
@@ -107,24 +108,17 @@ def _lines(analysis: "Analysis", name: str) -> Iterator[str]:
 
 def _histogram(analysis: "Analysis") -> Iterator[str]:
     """Rows of equal width around zero, which cover most errors, between a row for each tail."""
-    import numpy as np
-
     from imcodec._evaluation.tables import aligned
 
-    assert analysis.law is not None
-    errors, counts = analysis.trace.errors, analysis.trace.error_counts
-    width = analysis.reach(_SHARE_IN_ROWS) // (2 * _SIDE_ROWS + 1) * 2 + 1
-    starts = np.arange(-_SIDE_ROWS, _SIDE_ROWS + 2) * width - width // 2
-    rows = np.searchsorted(starts, errors, side="right")
-    measured = np.bincount(rows, counts, len(starts) + 1) / analysis.coded_errors
-    fitted = np.bincount(rows, analysis.law.probability(errors), len(starts) + 1)
-    spans = [f"{start}" if width == 1 else f"{start} to {start + width - 1}" for start in starts[:-1]]
-    labels = [f"below {starts[0]}", *spans, f"above {starts[-1] - 1}"]
-    shown = np.unique(rows)
-    table = [[labels[row].rjust(max(map(len, labels))), f"{measured[row]:.2%}", f"{fitted[row]:.2%}"] for row in shown]
-    heading, *lines = aligned([["error".rjust(len(table[0][0])), "measured", "fitted"], *table])
+    edges, measured, fitted = analysis.binned(_SHARE_IN_ROWS, _SIDE_ROWS)
+    spans = [f"{low}" if end == low + 1 else f"{low} to {end - 1}" for low, end in itertools.pairwise(edges)]
+    labels = [f"below {edges[0]}", *spans, f"above {edges[-1] - 1}"]
+    width = max(map(len, labels))
+    rows = list(zip(labels, measured, fitted, strict=True))
+    table = [[label.rjust(width), f"{share:.2%}", f"{expected:.2%}"] for label, share, expected in rows]
+    heading, *lines = aligned([["error".rjust(width), "measured", "fitted"], *table])
     yield f"{heading}  # measured, | fitted"
     scale = _BAR_WIDTH / max(measured.max(), fitted.max())
-    for line, row in zip(lines, shown, strict=True):
-        bar, mark = "#" * round(measured[row] * scale), round(fitted[row] * scale)
+    for line, (_, share, expected) in zip(lines, rows, strict=True):
+        bar, mark = "#" * round(share * scale), round(expected * scale)
         yield f"{line}  {bar[:mark].ljust(mark)}|{bar[mark + 1 :]}"

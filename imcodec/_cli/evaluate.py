@@ -124,11 +124,13 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
 
         for done, (name, path) in enumerate(files.items()):
             try:
-                samples, bits, _ = load(path)
+                with terminal.collecting_warnings() as warnings:
+                    samples, bits, _ = load(path)
             except (Error, OSError, MemoryError) as error:
                 comparison.unread[name] = terminal.describe(error, path)
-                terminal.say(f"imcodec: error: {name}: {comparison.unread[name]}")
+                terminal.tell(name, error)
                 continue
+            terminal.tell(name, notes=warnings)
             outcomes = measure(
                 comparison.codecs,
                 samples,
@@ -140,7 +142,7 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
             )
             for codec, outcome in outcomes.items():
                 if isinstance(outcome, Failure):
-                    terminal.say(f"imcodec: error: {name}: {comparison.labels[codec]} failed: {outcome.reason}")
+                    terminal.tell(name, Error(f"{comparison.labels[codec]} failed: {outcome.reason}"))
             comparison.images.append(ImageResult(name, samples.shape, samples.dtype.name, bits, outcomes))
             yield comparison.images[-1]
 

@@ -1,6 +1,7 @@
 """How far fixed codes, and our three methods, are from the entropy of an image's JPEG-LS prediction errors."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from imcodec._evaluation.comparison import describe_image
 from imcodec._evaluation.trace import Trace, trace
 from imcodec.codes._golomb import truncated_binary
 
+_LEAST_REACH = 4  # a histogram shows errors of at least this size
+
 
 class Rate(NamedTuple):
     """The cost of one way to code the image. Only the codes for errors have bits per error."""
@@ -23,6 +26,14 @@ class Rate(NamedTuple):
     bits_per_sample: float
     bits_per_error: float | None
     details: dict[str, int]
+
+
+class Bins(NamedTuple):
+    """The share of the errors in each bin, and the share that the law expects. The first and last are the tails."""
+
+    edges: np.ndarray  # the least error of each bin but the first
+    measured: np.ndarray
+    fitted: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,21 +56,25 @@ class Analysis:
     def coded_errors(self) -> int:
         return int(self.trace.error_counts.sum())
 
-    def reach(self, share: float) -> int:
-        """How far from zero one must go to take in this share of the errors."""
+    def binned(self, share: float, side: int) -> Bins:
+        """The histogram in equal bins, at most `side` on each side of zero's, that take in `share` of the errors."""
         by_size = np.bincount(abs(self.trace.errors), self.trace.error_counts)
-        return int(np.searchsorted(by_size.cumsum(), share * self.coded_errors))
+        reach = max(_LEAST_REACH, int(np.searchsorted(by_size.cumsum(), share * self.coded_errors)))
+        width = math.ceil((2 * reach + 1) / (2 * side + 1)) | 1  # odd, so that zero is in the middle of its bin
+        side = (reach + width // 2) // width
+        edges = np.arange(-side, side + 2) * width - width // 2
+        bins = np.searchsorted(edges, self.trace.errors, side="right")
+        measured = np.bincount(bins, self.trace.error_counts, len(edges) + 1) / self.coded_errors
+        return Bins(edges, measured, np.bincount(bins, self._probabilities(), len(edges) + 1))
 
-    def histogram(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Every error from the least that occurs to the greatest, its count, and the count that the law expects."""
-        seen = np.flatnonzero(self.trace.error_counts)
-        span = slice(seen[0], seen[-1] + 1) if seen.size else slice(0)
-        errors = self.trace.errors[span]
-        expected = self.coded_errors * self.law.probability(errors) if self.law else np.zeros(0)
-        return errors, self.trace.error_counts[span], expected
+    def _probabilities(self) -> np.ndarray:
+        return self.law.probability(self.trace.errors) if self.law else np.zeros(len(self.trace.errors))
 
     def as_json(self) -> dict[str, Any]:
-        errors, counts, expected = self.histogram()
+        seen = np.flatnonzero(self.trace.error_counts)
+        span = slice(seen[0], seen[-1] + 1) if seen.size else slice(0)
+        errors, counts = self.trace.errors[span], self.trace.error_counts[span]
+        expected = self.coded_errors * self._probabilities()[span]
         return {
             "shape": self.shape,
             "dtype": self.dtype,

@@ -85,7 +85,7 @@ def label_boxes(labels: Sequence[str], places: Sequence[Place], line: Sequence[P
     def faults(box: Box, own: Place) -> tuple[int, bool, float]:
         """From worst to least bad: covering something, seeming to belong to another point, being far or struck out."""
         outside = box.left < _LEFT or box.right > _WIDTH or box.top < 0 or box.bottom > _BOTTOM
-        misleading = any(box.distance(place) < min(box.distance(own), _LINE_HEIGHT) for place in places)
+        misleading = any(box.distance(place) < _LINE_HEIGHT for place in places if place != own)
         struck = any(box.distance(place) == 0 for place in on_line)
         return (
             outside + sum(map(box.overlaps, dots + boxes)),
@@ -129,7 +129,7 @@ def _unbeaten(points: Sequence[Point]) -> list[Point]:
 
 
 def _padded(values: Sequence[float], least: float) -> tuple[float, float]:
-    margin = max(0.08 * (max(values) - min(values)), least)
+    margin = max(0.1 * (max(values) - min(values)), least)
     return min(values) - margin, max(values) + margin
 
 

@@ -82,7 +82,7 @@ class Comparison:
         return sum(isinstance(outcome, Failure) for image in self.images for outcome in image.outcomes.values())
 
     def totals(self) -> list[Total]:
-        """A total for each set of images that some codec coded, largest first.
+        """A total for each set of images that some codec coded, and for those they share, largest first.
 
         Figures over different images can't be compared, so a codec is left out of a total that it has a gap in.
         """
@@ -90,8 +90,10 @@ class Comparison:
             name: frozenset(i for i, image in enumerate(self.images) if isinstance(image.outcomes[name], Measurement))
             for name in self.labels
         }
+        sets = [chosen for chosen in coded.values() if chosen]
+        common = frozenset(range(len(self.images))).intersection(*sets) if sets else frozenset()
         totals = []
-        for chosen in sorted(dict.fromkeys(filter(None, coded.values())), key=len, reverse=True):
+        for chosen in sorted(dict.fromkeys(filter(None, [*sets, common])), key=len, reverse=True):
             images = [self.images[i] for i in sorted(chosen)]
             rows = {name: _figures(images, name) for name in coded if coded[name] >= chosen}
             limiting = [label for name, label in self.labels.items() if coded[name] == chosen]
@@ -100,14 +102,14 @@ class Comparison:
 
     def _title(self, count: int, limiting: list[str]) -> str:
         if count < len(self.images):
-            return f"The {count:,} of {len(self.images):,} images coded by {_listed(limiting)}"
+            return f"The {count:,} of {len(self.images):,} images coded by {_listed(limiting or ['every codec below'])}"
         return f"All {count:,} images" if count > 1 else "One image"
 
     def notes(self) -> list[str]:
         """How to read the figures, a sentence at a time."""
         threads = "one thread" if self.threads == 1 else f"{self.threads} threads"
-        runs = "one run" if self.repeats == 1 else f"up to {self.repeats} runs"
-        notes = [f"Speeds are in million samples a second (MS/s) on {threads}, warmed up, the best of {runs}."]
+        runs = "from one run" if self.repeats == 1 else f"the best of up to {self.repeats} runs"
+        notes = [f"Speeds are in million samples a second (MS/s) on {threads}, warmed up, {runs}."]
         if self.threads > 1 and (single := [codec.label for codec in self.codecs if not codec.threaded]):
             notes.append(f"{_listed(single)} can use only one thread.")
         notes.append(

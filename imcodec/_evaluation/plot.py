@@ -16,6 +16,7 @@ from imcodec._evaluation.trace import context_activity
 
 _BLUE, _ORANGE, _GREY = "#7fa9dc", "#c8500f", "#a5adb8"
 _SHOWN_SHARE = 0.99  # of the errors; the rest would stretch the histogram's axis
+_SIDE_BINS = 130
 _MAP_SIDE = 500  # larger maps are averaged in blocks
 _MAX_ASPECT = 6  # a longer image is stretched to fill its panel
 
@@ -48,19 +49,16 @@ def _histogram(axes: Any, analysis: Analysis) -> None:
     if analysis.law is None:
         _nothing(axes, "No errors: every sample is in a run")
         return
-    errors, counts, expected = analysis.histogram()
-    reach = max(4, analysis.reach(_SHOWN_SHARE))
-    shown, total = abs(errors) <= reach, counts.sum()
-    beyond = "" if shown.all() else f" ({counts[~shown].sum() / total:.2%} are larger than shown)"
-    errors, counts, expected = errors[shown], counts[shown], expected[shown]
-    floor = counts[counts > 0].min() / total / 2
-    edges = np.append(errors, errors[-1] + 1) - 0.5
-    axes.stairs(np.maximum(counts / total, floor), edges, baseline=floor, fill=True, color=_BLUE, label="measured")
-    law = f"two-sided geometric:\nθ = {analysis.law.theta:.4g}, offset = {analysis.law.offset:.2f}"
-    axes.plot(errors, expected / total, color=_ORANGE, marker="." if reach < 30 else "", label=law)
-    top = counts.max() / total
-    axes.set(yscale="log", ylim=(floor, top * max(3, (top / floor) ** 0.2)), xlim=(-reach - 0.5, reach + 0.5))
-    axes.set(xlabel=f"error{beyond}", ylabel="share of the errors")
+    bins = analysis.binned(_SHOWN_SHARE, _SIDE_BINS)
+    edges, width = bins.edges - 0.5, bins.edges[1] - bins.edges[0]
+    measured, fitted, tails = bins.measured[1:-1], bins.fitted[1:-1], bins.measured[[0, -1]].sum()
+    floor, top = measured[measured > 0].min() / 2, max(measured.max(), fitted.max())
+    axes.stairs(np.maximum(measured, floor), edges, baseline=floor, fill=True, color=_BLUE, label="measured")
+    law = f"two-sided geometric:\nθ = {analysis.law.theta:.4f}, offset = {analysis.law.offset:.2f}"
+    axes.plot(edges[1:] - width / 2, fitted, color=_ORANGE, marker="." if len(fitted) < 60 else "", label=law)
+    axes.set(yscale="log", ylim=(floor, top * (top / floor) ** 0.2), xlim=(edges[0], edges[-1]))
+    axes.set_xlabel(f"error ({tails:.2%} are larger than shown)" if tails else "error")
+    axes.set_ylabel("share of the errors" + (f", in bins of {width}" if width > 1 else ""))
     axes.xaxis.set_major_locator(MaxNLocator(9, integer=True, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper center", ncols=2, frameon=False)
 
@@ -76,7 +74,7 @@ def _rates(axes: Any, analysis: Analysis) -> None:
     )
     axes.bar_label(bars, fmt="%.3f", padding=3)
     axes.invert_yaxis()
-    axes.margins(x=0.19, y=0.02)
+    axes.margins(x=0.22, y=0.02)
     axes.set(title="Entropies, codes and whole files", xlabel="bits per sample")
 
 
@@ -95,6 +93,7 @@ def _bit_map(axes: Any, analysis: Analysis) -> None:
     top = max(1, math.ceil(np.quantile(bits, 0.995)))
     aspect = "equal" if max(height, width) <= _MAX_ASPECT * min(height, width) else "auto"
     image = axes.imshow(bits, cmap="magma", vmin=0, vmax=top, extent=(0, width, height, 0), aspect=aspect)
+    axes.locator_params(integer=True)
     beside = axes.inset_axes((1.03, 0, 0.035, 1))
     axes.figure.colorbar(image, beside, label="bits per sample", extend="max" if bits.max() > top else "neither")
     axes.set(title="Where JPEG-LS spends its bits", xlabel="column", ylabel="row")

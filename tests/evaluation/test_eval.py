@@ -81,6 +81,16 @@ def test_each_total_is_over_the_same_images_for_all_its_codecs():
     assert {name: row.bytes for name, row in some.rows.items()} == {"webp": 400, "png": 500}
 
 
+def test_codecs_with_different_gaps_meet_in_one_total(cli, folder):
+    Image.fromarray(make_image((9, 9, 2))).save("alpha.png")
+    totals = json.loads(cli("eval", ".", "--codecs", "webp,charls", "--json").out)["totals"]
+    assert [(total["images"], list(total["results"])) for total in totals] == [
+        (["alpha.png", "grey.png"], ["webp"]),
+        (["deep.png", "grey.png"], ["charls"]),
+        (["grey.png"], ["webp", "charls"]),
+    ]
+
+
 def test_json_and_csv_give_the_same_sizes(cli, folder):
     report = json.loads(cli("eval", ".", "--codecs", "png,webp", "--threads", 2, "--json").out)
     assert report["threads"] == 2
@@ -142,6 +152,13 @@ def test_an_unreadable_file_is_reported_and_the_rest_are_measured(cli, folder):
     report = json.loads(done.out)
     assert (done.status, len(done.messages), len(report["images"])) == (1, 2, 2)
     assert [entry["name"] for entry in report["unread"]] == ["cut.png", "absent.png"]
+
+
+def test_a_warning_names_its_file(cli, folder):
+    (folder / "open.jls").write_bytes(imcodec.encode(GREY)[:-2])
+    done = cli("eval", "open.jls", "--codecs", "png")
+    assert (done.status, len(done.messages)) == (0, 1)
+    assert done.messages[0].startswith("imcodec: warning: open.jls: ")
 
 
 @pytest.mark.parametrize(
