@@ -12,15 +12,15 @@ from imcodec._core.predictor import med
 from imcodec._jls.parameters import Coding, resolve
 from imcodec._jls.scan.model import (
     CORRECTION,
-    COUNT,
-    DEFICIT,
     FIELDS,
-    MAGNITUDE,
     MODEL_SIZE,
     RUN_CONTEXTS,
     extend_edges,
     golomb_k,
     gradient_table,
+    left_context,
+    load_statistics,
+    negatives_first,
     reset_model,
     update_context,
     with_sign,
@@ -111,10 +111,10 @@ def _count_error(result: Trace, pixel: int, error: int, length: int) -> None:
 
 
 @inline
-def _signed_context(lines: np.ndarray, at: int, up: int, coding: Coding, gradients: np.ndarray) -> int:
+def _signed_context(lines: np.ndarray, at: int, up: int, gradients: np.ndarray) -> int:
     context = 0
     for first, second in ((up + 1, up), (up, up - 1), (up - 1, at - 1)):
-        context = 9 * context + get(gradients, get(lines, first) - get(lines, second) + coding.maxval)
+        context = 9 * context + left_context(gradients, get(lines, first), get(lines, second))
     return context
 
 
@@ -127,11 +127,11 @@ def _regular(
     prediction = med(get(lines, at - 1), get(lines, up), get(lines, up - 1))
     prediction = min(max(prediction + with_sign(get(model, context + CORRECTION), sign), 0), coding.maxval)
     error = _reduced(with_sign(get(lines, at) - prediction, sign), coding)
-    count = get(model, context + COUNT)
-    k = golomb_k(get(model, context + MAGNITUDE), count)
-    negatives_first = k == 0 and 2 * get(model, context + DEFICIT) >= count
-    update_context(model, context, error, 0, coding.reset)
-    return error, k, _code_length(fold(error) ^ negatives_first, k, coding.escape, coding)
+    statistics = magnitude, count, deficit = load_statistics(model, context)
+    k = golomb_k(magnitude, count)
+    swapped = k == 0 and negatives_first(count, deficit)
+    update_context(model, context, statistics, error, 0, coding.reset)
+    return error, k, _code_length(fold(error) ^ swapped, k, coding.escape, coding)
 
 
 @inline
@@ -187,7 +187,7 @@ def _trace_line(
     width, above = result.pixel_bits.shape[1], line - lines.shape[2]
     x = 0
     while x < width:
-        context = _signed_context(lines, line + x, above + x, coding, gradients)
+        context = _signed_context(lines, line + x, above + x, gradients)
         if context:
             error, k, length = _regular(lines, line + x, above + x, context, coding, model)
             _add(result.k_counts, abs(context) // FIELDS * K_VALUES + k, 1)

@@ -55,7 +55,7 @@ def annotate(frame: Frame, metadata: Metadata, samples: Extension, with_spiff: b
         segments += [found for found in customary if not _would_change_decoding(*found)]
         read_back = Metadata(**Annotations(segments).fields(frame.components))
         missed = [name for name in extension.FIELDS if getattr(read_back, name) != getattr(metadata, name)]
-        samples = samples._replace(fields={name: getattr(metadata, name) for name in missed})
+        samples = samples._replace(fields=tuple((name, getattr(metadata, name)) for name in missed))
     if samples != extension.implied_by(frame.precision):
         segments += extension.extension_segments(samples)
     return segments

@@ -12,14 +12,14 @@ from imcodec._core.workers import Workers
 from imcodec._jls.extents import Extent
 from imcodec._jls.frame import Scan
 from imcodec._jls.markers import find_markers
-from imcodec._jls.parameters import known_mistake
+from imcodec._jls.parameters import known_mistakes
 from imcodec._jls.parser import Parser
 from imcodec._jls.salvage import Placed, place_pieces
 from imcodec._jls.scan.decoder import Deliver, Fault, decode_units
-from imcodec._jls.scan.lines import buffer_bytes
+from imcodec._jls.scan.lines import LineBuffer, buffer_bytes
 from imcodec._jls.tasks import run_tasks, share_out
 
-_FREE_SCRATCH = 16 << 20  # allowed whatever max_bytes says, so that a limit of exactly an image's size is enough
+_FREE_WIDTH = 1 << 20  # samples in a row whose scratch is allowed whatever max_bytes says
 
 
 class _Task(NamedTuple):
@@ -39,51 +39,76 @@ class Decoding:
     ) -> None:
         self._source, self._store, self._workers, self._max_bytes = source, deliver, workers, max_bytes
         self._frame, self._scans, self._extents = parser.frame, parser.scans, parser.extents
-        if (scratch := max(map(buffer_bytes, self._scans))) > _FREE_SCRATCH:
-            checks.within_limit(scratch, max_bytes)
+        frame = self._frame
+        if frame.width * frame.components > _FREE_WIDTH:
+            checks.within_limit(max(map(buffer_bytes, self._scans)), max_bytes)
 
     def decode(self, rows: range) -> list[str]:
         """Decode the intervals that hold some rows of the image. Returns the encoder's mistakes that were made good."""
-        scans, mistakes = list(self._scans), []
-        needed = [self._intervals_of(scan, rows) for scan in scans]
-        self._check_work(needed)
-        for scan, extent, intervals in zip(scans, self._extents, needed, strict=True):
+        parts = []
+        for scan, extent in zip(self._scans, self._extents, strict=True):
+            intervals = self._intervals_of(scan, rows)
             extent.require(intervals, scan.intervals)
-        failed = self._attempt(list(zip(scans, self._extents, needed, strict=True)))
-        for index, error in failed.items():
-            scan = scans[index]
-            mistake = known_mistake(self._frame.precision, scan.presets, scan.coding)
-            if not mistake or self._attempt([(scan._replace(coding=mistake[0]), self._extents[index], needed[index])]):
-                raise error
-            mistakes.append(mistake[1])
-        return list(dict.fromkeys(mistakes))
+            parts.append(_Task(scan, extent, intervals, intervals.start))
+        if self._frame.height * self._frame.width * self._frame.components > checks.DEFAULT_MAX_BYTES:
+            self._check_work(parts)
+        failures = self._attempt(parts)
+        return list({self._try_mistakes(parts[index], error): None for index, error in failures}) if failures else []
 
     def salvage(self) -> list[range]:
         """Decode all that can be trusted, and return the rows of the image that are lost."""
         lost = np.zeros(self._frame.height, bool)
         for scan, extent in zip(self._scans, self._extents, strict=True):
             found = self._salvage_scan(scan, extent)
-            if not found.any() and (mistake := known_mistake(self._frame.precision, scan.presets, scan.coding)):
-                found = self._salvage_scan(scan._replace(coding=mistake[0]), extent)
+            if not found.all():
+                found = self._salvage_with_mistakes(scan, extent, found)
             for units in _stretches(~found):
                 rows = self._frame.image_rows(scan.components[0], scan.rows_of(units))
                 lost[rows.start : rows.stop] = True
         return _stretches(lost)
 
+    def _mistakes(self, scan: Scan) -> list[tuple[Scan, str]]:
+        mistakes = known_mistakes(self._frame.precision, scan.presets, scan.coding)
+        return [(scan._replace(coding=coding), what) for coding, what in mistakes]
+
+    def _try_mistakes(self, part: _Task, error: CorruptError) -> str:
+        """Decode a part that has failed as some encoders would have written it, and say how; or raise its error."""
+        for scan, what in self._mistakes(part.scan):
+            if not self._attempt([part._replace(scan=scan)]):
+                return what
+        raise error
+
+    def _salvage_with_mistakes(self, scan: Scan, extent: Extent, found: np.ndarray) -> np.ndarray:
+        """Salvage a scan again in whichever way finds the most. The standard's way has found `found`."""
+        best = latest = scan
+        for latest, _ in self._mistakes(scan):
+            if (other := self._salvage_scan(latest, extent)).sum() > found.sum() and self._proves(latest, other):
+                best, found = latest, other
+        return found if best is latest else self._salvage_scan(best, extent)
+
+    @staticmethod
+    def _proves(scan: Scan, found: np.ndarray) -> bool:
+        """Whether a whole interval was found. Rows before a cut prove nothing: wrong parameters give rows too."""
+        return bool(np.logical_and.reduceat(found, np.arange(0, scan.units, scan.interval)).any())
+
     def _intervals_of(self, scan: Scan, rows: range) -> range:
+        if scan.intervals == 1:
+            return range(1)
         rows = self._frame.plane_rows(scan.components[0], rows)
         height = scan.interval * scan.unit_rows[0]
         return range(rows.start // height, (rows.stop - 1) // height + 1)
 
-    def _check_work(self, needed: list[range]) -> None:
+    def _check_work(self, parts: list[_Task]) -> None:
         """Whole intervals are decoded, however small the region, so the limit on the result doesn't bound the time."""
-        if self._max_bytes is not None:
-            samples = sum([len(s.units_of(n)) * s.unit_samples for s, n in zip(self._scans, needed, strict=True)])
-            if samples > checks.DEFAULT_MAX_BYTES:
-                checks.within_limit(samples, self._max_bytes)
+        samples = sum(len(part.scan.units_of(part.intervals)) * part.scan.unit_samples for part in parts)
+        if samples > checks.DEFAULT_MAX_BYTES:
+            checks.within_limit(samples, self._max_bytes)
 
-    def _attempt(self, parts: list[tuple[Scan, Extent, range]]) -> dict[int, CorruptError]:
-        """Decode some intervals of each scan. Returns the first error of each that fails, by its place in `parts`."""
+    def _attempt(self, parts: list[_Task]) -> list[tuple[int, CorruptError]]:
+        """Decode some intervals of each scan. Returns the index of each part that fails, with its first error."""
+        if len(parts) == len(parts[0].intervals) == 1:
+            fault = self._run(parts[0], self._deliver)
+            return [] if fault is None else [(0, self._explain(parts[0], fault))]
         faults: dict[int, dict[int, CorruptError]] = {}
 
         def work(numbered: tuple[int, _Task]) -> None:
@@ -93,11 +118,11 @@ class Decoding:
 
         tasks = [
             (index, _Task(scan, extent, stretch, stretch.start))
-            for index, (scan, extent, intervals) in enumerate(parts)
+            for index, (scan, extent, intervals, _) in enumerate(parts)
             for stretch in share_out(scan, intervals)
         ]
         run_tasks(self._workers, self._frame, work, tasks)
-        return {index: errors[min(errors)] for index, errors in sorted(faults.items())}
+        return [(index, errors[min(errors)]) for index, errors in sorted(faults.items())]
 
     def _run(self, task: _Task, deliver: Deliver) -> Fault | None:
         bounds = task.extent.bounds[task.piece : task.piece + len(task.intervals)]
@@ -106,9 +131,9 @@ class Decoding:
         except MemoryError:
             raise LimitError(f"there is not enough memory for lines of {self._frame.width:,} pixels") from None
 
-    def _deliver(self, scan: Scan, units: range, blocks: list[np.ndarray]) -> None:
-        self._store(scan, units, blocks)
-        self._workers.tick(len(units) * scan.unit_samples)
+    def _deliver(self, buffer: LineBuffer, units: range) -> None:
+        self._store(buffer, units)
+        self._workers.tick(len(units) * buffer.scan.unit_samples)
 
     def _explain(self, task: _Task, fault: Fault) -> CorruptError:
         scan = task.scan

@@ -1,7 +1,6 @@
 """Our own APP9 segment, for what neither T.87 nor a customary segment can say. docs/jpeg-ls.md gives its layout."""
 
 import struct
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +42,7 @@ class Extension(NamedTuple):
     offset_binary: bool = False  # signed samples have half their range added, in place of two's complement
     wide_palette: bool = False  # the mapping table holds 16-bit values
     palette_entries: int = 0  # of the mapping table, if the rest is padding
-    fields: Mapping[str, Any] = {}
+    fields: tuple[tuple[str, Any], ...] = ()  # names in Metadata, with their values
 
 
 def implied_by(precision: int) -> Extension:
@@ -57,10 +56,10 @@ def extension_segments(extension: Extension) -> list[Segment]:
         | extension.offset_binary * _OFFSET_BINARY
         | extension.wide_palette * _WIDE_PALETTE
     )
-    mask = sum(1 << FIELDS.index(name) for name in extension.fields)
+    mask = sum(1 << FIELDS.index(name) for name, _ in extension.fields)
     content = _HEAD.pack(SAMPLE_TYPES.index(extension.dtype), extension.bits, flags, extension.palette_entries, mask)
     if extension.fields:
-        content += pack_metadata(Metadata(**extension.fields))
+        content += pack_metadata(Metadata(**dict(extension.fields)))
     start = SIGNATURE + _VERSION
     return [(MARKER, start + part) for part in pieces(content, MAX_CONTENT - len(start))]
 
@@ -80,9 +79,7 @@ def read_extension(parts: list[bytes], precision: int) -> Extension:
     dtype = SAMPLE_TYPES[kind]
     if not 1 <= bits <= full_bits(dtype) or precision > 8 * dtype.itemsize:
         raise CorruptError(f"the file's imcodec segment gives {bits} bits of {dtype} for samples of {precision} bits")
-    fields = {}
-    if mask:
-        metadata = unpack_metadata(content[_HEAD.size :])
-        fields = {name: getattr(metadata, name) for place, name in enumerate(FIELDS) if mask >> place & 1}
+    metadata = unpack_metadata(content[_HEAD.size :])
+    fields = tuple((name, getattr(metadata, name)) for place, name in enumerate(FIELDS) if mask >> place & 1)
     axis, offset, wide = bool(flags & _CHANNEL_AXIS), bool(flags & _OFFSET_BINARY), bool(flags & _WIDE_PALETTE)
     return Extension(dtype, bits, axis, offset, wide, entries, fields)

@@ -32,7 +32,7 @@ class Extent(NamedTuple):
 
     def require(self, needed: range, intervals: int) -> None:
         """Raise unless the pieces that hold some of the scan's intervals are known."""
-        if not self.is_regular(intervals):
+        if (self.numbers or intervals > 1) and not self.is_regular(intervals):
             if len(self.bounds) == intervals or not self.closed:
                 raise CorruptError("a scan's restart markers are out of order")
             raise CorruptError(f"a scan has {len(self.numbers):,} restart markers in place of {intervals - 1:,}")

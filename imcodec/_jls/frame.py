@@ -7,6 +7,7 @@ from imcodec._jls.parameters import Coding
 
 INTERLEAVES = ("none", "line", "sample")  # in the order of their codes
 MAX_COMPONENTS = 255
+MAX_SIZE = 2**32 - 1  # of the height, the width and the restart interval
 
 Sampling = tuple[tuple[int, int], ...]
 
@@ -33,6 +34,8 @@ class Frame:
 
     def image_rows(self, component: int, rows: range) -> range:
         """The rows of the full image that some rows of a component cover."""
+        if not self.subsampled:
+            return range(rows.start, min(rows.stop, self.height))
         down, finest = self.sampling[component][1], self.finest[1]
         return range(ceil_divide(rows.start * finest, down), min(ceil_divide(rows.stop * finest, down), self.height))
 
@@ -56,11 +59,8 @@ class Scan(NamedTuple):
     unit_samples: int
     units: int
     interval: int  # the units in a restart interval; all of them if there are no restarts
+    intervals: int
     group: int | None  # the samples of a pixel, if they are interleaved
-
-    @property
-    def intervals(self) -> int:
-        return ceil_divide(self.units, self.interval)
 
     def units_of(self, intervals: range) -> range:
         return range(intervals.start * self.interval, min(intervals.stop * self.interval, self.units))
@@ -85,6 +85,7 @@ def make_scan(
     heights, widths = zip(*map(frame.plane_shape, components), strict=True)
     rows = tuple([frame.sampling[component][1] if interleave == "line" else 1 for component in components])
     units = ceil_divide(heights[0], rows[0])
+    interval = min(restart_interval or units, units)
     return Scan(
         components,
         interleave,
@@ -96,6 +97,7 @@ def make_scan(
         rows,
         unit_samples=sum(map(int.__mul__, widths, rows)),
         units=units,
-        interval=min(restart_interval or units, units),
+        interval=interval,
+        intervals=ceil_divide(units, interval),
         group=len(components) if interleave == "sample" else None,
     )

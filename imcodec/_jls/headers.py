@@ -2,15 +2,41 @@
 
 import struct
 
-from imcodec._jls.frame import INTERLEAVES, Frame, Scan
+from imcodec._core.errors import InputError
+from imcodec._core.metadata import Metadata
+from imcodec._jls import color
+from imcodec._jls.annotations import annotate
+from imcodec._jls.extension import Extension
+from imcodec._jls.frame import INTERLEAVES, Frame, Scan, make_scan
 from imcodec._jls.markers import DRI, LSE, OVERSIZE, PRESETS, SOF55, SOI, SOS, Segment, marker, segment
-
-MAX_SIZE = 2**32 - 1  # of the height, the width and the restart interval
+from imcodec._jls.options import Options
+from imcodec._jls.parameters import resolve
+from imcodec._jls.tables import PALETTE_ID, table_segments
 
 _MAX_SHORT = 65535
+_MAX_INTERLEAVED = 4  # components in one scan
 
 
-def file_header(frame: Frame, scan: Scan, before: list[Segment], after: list[Segment]) -> bytes:
+def lay_out(
+    frame: Frame, options: Options, interleave: str, transform: str | None, extension: Extension, metadata: Metadata
+) -> tuple[bytes, tuple[tuple[Scan, bytes], ...]]:
+    """The start of a file, and each of its scans with its header."""
+    coding = resolve(frame.precision, options.near, options.presets, InputError)
+    size = 1 if interleave == "none" else _MAX_INTERLEAVED
+    groups = [tuple(range(frame.components)[start : start + size]) for start in range(0, frame.components, size)]
+    scans = [
+        make_scan(frame, group, interleave, coding, options.presets, options.point_transform, options.restart_interval)
+        for group in groups
+    ]
+    after = [] if metadata.palette is None else table_segments(metadata.palette, coding.maxval)
+    if transform is not None:
+        after.append(color.announcement(transform))
+    header = _file_header(frame, scans[0], annotate(frame, metadata, extension, options.spiff), after)
+    table = 0 if metadata.palette is None else PALETTE_ID
+    return header, tuple((scan, _scan_header(scan, table)) for scan in scans)
+
+
+def _file_header(frame: Frame, scan: Scan, before: list[Segment], after: list[Segment]) -> bytes:
     """All that precedes the first scan header, with further segments before and after the frame header."""
     oversize = max(frame.height, frame.width) > _MAX_SHORT
     size = (0, 0) if oversize else (frame.height, frame.width)
@@ -30,7 +56,7 @@ def file_header(frame: Frame, scan: Scan, before: list[Segment], after: list[Seg
     return marker(SOI) + b"".join([segment(*found) for found in segments + after])
 
 
-def scan_header(scan: Scan, table: int) -> bytes:
+def _scan_header(scan: Scan, table: int) -> bytes:
     """The header of a scan whose components all use one mapping table, or with 0 none."""
     content = [len(scan.components)]
     for component in scan.components:

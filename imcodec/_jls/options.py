@@ -8,8 +8,7 @@ from imcodec._core import checks
 from imcodec._core.errors import InputError
 from imcodec._core.info import Presets
 from imcodec._jls.color import TRANSFORMS
-from imcodec._jls.frame import INTERLEAVES, Frame, Sampling, ceil_divide
-from imcodec._jls.headers import MAX_SIZE
+from imcodec._jls.frame import INTERLEAVES, MAX_SIZE, Frame, Sampling, ceil_divide
 from imcodec._jls.parameters import MAX_NEAR, NO_PRESETS
 
 _FACTORS = range(1, 5)

@@ -29,7 +29,7 @@ class Coding(NamedTuple):
     @property
     def exact(self) -> bool:
         """Whether coding is lossless and errors wrap at a power of two, which the fastest kernels assume."""
-        return self.near == 0 and self.range == 1 << self.error_bits
+        return self.near == 0 and self.range == self.maxval + 1 == 1 << self.error_bits
 
     @property
     def limit(self) -> int:
@@ -45,12 +45,16 @@ def _coding(maxval: int, near: int, t1: int, t2: int, t3: int, reset: int) -> Co
     return Coding(maxval, near, t1, t2, t3, reset, values, error_bits, limit - error_bits - 1)
 
 
-def _thresholds(maxval: int, near: int, given: Presets, cap: int = _THRESHOLD_CAP) -> list[int]:
-    """T1 to T3: those given, and for the rest the defaults of C.2.4.1.1.1."""
+def _thresholds(maxval: int, near: int, given: Presets, one_formula: bool = False) -> list[int]:
+    """T1 to T3: those given, and for the rest the defaults of C.2.4.1.1.1.
+
+    `one_formula` is the mistake of using the formula for 8 to 12 bits at every depth.
+    """
     thresholds = [near + 1]
     for chosen, basic, least, slope in ((given.t1, 3, 2, 3), (given.t2, 7, 3, 5), (given.t3, 21, 4, 7)):
-        if maxval >= 128:
-            default = (min(maxval, cap) + 128) // 256 * (basic - least) + least + slope * near
+        if maxval >= 128 or one_formula:
+            factor = ((maxval if one_formula else min(maxval, _THRESHOLD_CAP)) + 128) // 256
+            default = factor * (basic - least) + least + slope * near
         else:
             default = max(least, basic // (256 // (maxval + 1)) + slope * near)
         thresholds.append(chosen or (default if thresholds[-1] <= default <= maxval else thresholds[-1]))
@@ -77,13 +81,16 @@ def resolve(precision: int, near: int, presets: Presets | None, fault: type[Erro
     return _coding(maxval, near, t1, t2, t3, reset)
 
 
-def known_mistake(precision: int, presets: Presets | None, coding: Coding) -> tuple[Coding, str] | None:
-    """What a widespread encoder uses in place of `coding`, if one gets this case wrong, and a description of it."""
+def known_mistakes(precision: int, presets: Presets | None, coding: Coding) -> list[tuple[Coding, str]]:
+    """What widespread encoders use in place of `coding`, each with a description for a warning."""
     top = (1 << precision) - 1
-    if presets is None and top > _THRESHOLD_CAP:
-        t1, t2, t3 = _thresholds(top, coding.near, NO_PRESETS, cap=top)
-        return coding._replace(t1=t1, t2=t2, t3=t3), "the wrong default thresholds, as Java's JAI writes them"
-    if coding.maxval != top:
-        full_range = _coding(top, coding.near, coding.t1, coding.t2, coding.t3, coding.reset)
-        return full_range, "the range of its bit depth in place of its MAXVAL, as CharLS writes it"
-    return None
+    mistakes = []
+    if presets is None:
+        t1, t2, t3 = _thresholds(top, coding.near, NO_PRESETS, one_formula=True)
+        encoder = "Java's JAI" if top > _THRESHOLD_CAP else "old versions of CharLS and DCMTK"
+        mistakes.append((coding._replace(t1=t1, t2=t2, t3=t3), f"the wrong default thresholds of {encoder}"))
+    else:
+        full = _coding(top, coding.near, coding.t1, coding.t2, coding.t3, coding.reset)
+        for mistake in (full, full._replace(maxval=coding.maxval)):  # the second if RESET isn't the default
+            mistakes.append((mistake, "the range of its bit depth in place of its MAXVAL, as CharLS does"))
+    return [(mistake, f"the file is coded with {what}") for mistake, what in mistakes if mistake != coding]

@@ -64,6 +64,12 @@ class Parser:
         if not self._next_scan():
             raise CorruptError("the file ends before any scan: it holds no image")
 
+    def resumed(self, source: Source, salvaging: bool) -> "Parser":
+        """A parser in this one's place in another file that starts alike. This one must be complete, with no tables."""
+        parser = object.__new__(Parser)
+        parser.__dict__.update(self.__dict__, _source=source, _salvaging=salvaging, extents=[], notes=[], tables={})
+        return parser
+
     @property
     def complete(self) -> bool:
         """Whether every component has a scan."""
@@ -203,7 +209,7 @@ class Parser:
         *selectors, near, mode, shift = struct.unpack(f"x{2 * count + 3}B", content)
         if not self.scans:
             self._fix_frame()
-        components = tuple(map(self._claim, selectors[::2], selectors[1::2]))
+        components = self._find_components(selectors[::2])
         if not count or mode >= len(INTERLEAVES) or (mode == 0 and count > 1):
             raise CorruptError(f"a scan of {count} components has interleave mode {mode}")
         if INTERLEAVES[mode] == "sample" and len({self._sampling[component] for component in components}) > 1:
@@ -214,16 +220,22 @@ class Parser:
         self.scans.append(
             make_scan(self.frame, components, INTERLEAVES[mode], coding, self._presets, shift, self._restart_interval)
         )
+        self._coded.update(components)
+        for component, table in zip(components, selectors[1::2], strict=True):
+            if table:
+                self.table_choices[component] = TableChoice(table, self.tables.get(table))
 
-    def _claim(self, selector: int, table: int) -> int:
-        """The first component with this identifier that has no scan yet. Some encoders give all the same one."""
-        for component, name in enumerate(self._ids):
-            if name == selector and component not in self._coded:
-                self._coded.add(component)
-                if table:
-                    self.table_choices[component] = TableChoice(table, self.tables.get(table))
-                return component
-        raise CorruptError(f"a scan names component {selector}, which the frame lacks or an earlier scan has coded")
+    def _find_components(self, selectors: list[int]) -> tuple[int, ...]:
+        """For each identifier, the first such component that has no scan yet. Some encoders give all the same one."""
+        waiting = {component: name for component, name in enumerate(self._ids) if component not in self._coded}
+        found = []
+        for selector in selectors:
+            component = next((component for component, name in waiting.items() if name == selector), None)
+            if component is None:
+                raise CorruptError(f"a scan names component {selector}, which the frame lacks or has had coded")
+            del waiting[component]
+            found.append(component)
+        return tuple(found)
 
     def _fix_frame(self) -> None:
         """Settle the size at the first scan. A height of zero is given by a DNL segment after its data."""

@@ -1,5 +1,6 @@
 """Describes and decodes a JPEG-LS file."""
 
+import functools
 import math
 import warnings
 from typing import TYPE_CHECKING
@@ -7,22 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from imcodec._core import checks
-from imcodec._core.errors import CorruptError, Error, LimitError, StreamWarning, UnsupportedError
-from imcodec._core.info import Info
-from imcodec._core.metadata import NO_METADATA, Metadata
+from imcodec._core.errors import Error, LimitError, StreamWarning, UnsupportedError
+from imcodec._core.metadata import NO_METADATA
 from imcodec._core.reader import Window
-from imcodec._core.source import Source
+from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Workers
-from imcodec._jls.annotations import Annotations
-from imcodec._jls.extension import read_extension
+from imcodec._jls.description import Description
+from imcodec._jls.markers import SOS, marker
 from imcodec._jls.parser import Parser
 from imcodec._jls.targets import PlaneTarget, Target, WindowTarget
 
 if TYPE_CHECKING:
     from imcodec._jls.decoding import Decoding
 
-_MAX_PALETTE_SHAPE = (65536, 4)
-_CALLER = 5  # frames from a warning up to the code that called the API
+_CALLER = 5  # frames from a warning up to the code that called `decode` or `imread`
+_SHORT_HEADER = 96
+_SOS = marker(SOS)
 
 
 class JlsReader:
@@ -30,127 +31,103 @@ class JlsReader:
 
     def __init__(self, source: Source, max_bytes: int | None, salvaging: bool = False) -> None:
         self._source, self._max_bytes = source, max_bytes
-        self._parser = parser = Parser(source, salvaging)
-        self._failure: Error | None = None
-        self._ended: bool | None = None
-        self._quirks: list[str] = []
-        if not parser.complete:
-            try:
-                parser.find_scans()
-            except Error as error:  # the header still describes the file
-                self._failure = error
-        if any(choice.table is None for choice in parser.table_choices.values()):
-            self._find_end()
-        annotations = Annotations(parser.notes)
-        self._frame = parser.frame
-        self._extension = read_extension(annotations.extension_parts, self._frame.precision)
-        self._color_transform = self._usable_transform(annotations.color_transform)
-        self._tables = {
-            component: table.as_array(self._extension.wide_palette)[: self._extension.palette_entries or None]
-            for component, choice in parser.table_choices.items()
-            if (table := choice.table or parser.tables.get(choice.number))
-        }
-        if self._tables and self._extension.dtype.kind != "u":
-            raise CorruptError(f"samples of type {self._extension.dtype} can't have a mapping table")
-        if annotations.spiff is not None and not annotations.spiff.agrees_with(self._frame):
-            self._quirks.append("the SPIFF header disagrees with the frame header, which is used")
-        self.info = self._describe(annotations)
+        self._failure: Error | None = None  # met after the first scan's header, which still describes the file
+        self._has_eoi: bool | None = None
+        if known := _read_short_header(_guess_header(source)):
+            self._parser, self._description = known[0].resumed(source, salvaging), known[1]
+        else:
+            self._parser = parser = Parser(source, salvaging)
+            if not parser.complete or any(choice.table is None for choice in parser.table_choices.values()):
+                self._look_ahead()
+            self._description = Description(parser)
+        self.info = self._description.info
 
     @property
     def tables(self) -> tuple[np.ndarray | None, ...]:
-        for component, choice in self._parser.table_choices.items():
-            if component not in self._tables:
-                raise UnsupportedError(
-                    f"the file uses mapping table {choice.number} but doesn't hold it; apply_palette=False gives indices"
-                )
-        return tuple(map(self._tables.get, range(self._frame.components))) if self._tables else ()
+        if not (tables := self._description.tables):
+            return ()
+        if any(table is None for table in tables.values()):
+            raise self._failure or UnsupportedError(
+                "the file uses a mapping table that it doesn't hold; apply_palette=False gives the indices"
+            )
+        return tuple(map(tables.get, range(self.info.channels)))
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
-        target = WindowTarget(self._frame, self._extension, self._color_transform, window, out[0])
-        self._decode(window.rows, target, workers)
+        self._decode(window.rows, WindowTarget(self._description, window, out[0]), workers)
 
     def decode_planes(self, workers: Workers) -> list[np.ndarray]:
         """The stored samples of each component, at its own size."""
-        frame, dtype = self._frame, self._extension.dtype
+        frame, dtype = self._description.frame, self.info.dtype
         shapes = [frame.plane_shape(component) for component in range(frame.components)]
         checks.within_limit(sum(map(math.prod, shapes)) * dtype.itemsize, self._max_bytes)
         try:
             planes = [np.empty(shape, dtype) for shape in shapes]
         except (MemoryError, ValueError):
             raise LimitError(f"there is not enough memory for planes of shapes {shapes}") from None
-        self._decode(range(frame.height), PlaneTarget(frame, self._extension, self._color_transform, planes), workers)
+        self._decode(range(frame.height), PlaneTarget(self._description, planes), workers, _CALLER - 1)
         return planes
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
-        frame = self._frame
-        whole = Window(range(1), range(frame.height), range(frame.width))
+        whole = Window(range(1), range(self.info.height), range(self.info.width))
         self._find_end()
         lost = [whole.rows]
-        if len(self._parser.extents) == len(self._parser.scans) and self._parser.complete:
-            target = WindowTarget(frame, self._extension, self._color_transform, whole, out[0])
-            lost = self._decoding(target, workers).salvage()
+        if self._parser.complete:
+            lost = self._decoding(WindowTarget(self._description, whole, out[0]), workers).salvage()
         for rows in lost:
             out[0, rows.start : rows.stop] = 0
         return [whole._replace(rows=rows) for rows in lost]
 
-    def _decode(self, rows: range, target: Target, workers: Workers) -> None:
+    def _decode(self, rows: range, target: Target, workers: Workers, stack_level: int = _CALLER) -> None:
         self._find_end()
         if self._failure is not None:
             raise self._failure
-        mistakes = self._decoding(target, workers).decode(rows)
-        quirks = self._quirks + [f"the file is coded with {mistake}" for mistake in mistakes]
-        if not self._ended:
+        quirks = self._description.quirks + self._decoding(target, workers).decode(rows)
+        if not self._has_eoi:
             quirks.append("the file ends without an EOI marker")
         for quirk in quirks:
-            warnings.warn(quirk, StreamWarning, stacklevel=_CALLER)
+            warnings.warn(quirk, StreamWarning, stacklevel=stack_level)
 
     def _decoding(self, target: Target, workers: Workers) -> "Decoding":
-        from imcodec._jls.decoding import Decoding  # imports numba
+        return _decoding_class()(self._source, self._parser, target.deliver, workers, self._max_bytes)
 
-        return Decoding(self._source, self._parser, target.deliver, workers, self._max_bytes)
+    def _look_ahead(self) -> None:
+        """Read the headers of later scans, and go to the end for a mapping table that follows its scan."""
+        try:
+            self._parser.find_scans()
+        except Error as error:
+            self._failure = error
+        if any(choice.table is None for choice in self._parser.table_choices.values()):
+            self._find_end()
 
     def _find_end(self) -> None:
-        if self._ended is None and self._failure is None:
+        if self._has_eoi is None and self._failure is None:
             try:
-                self._ended = self._parser.finish()
+                self._has_eoi = self._parser.finish()
             except Error as error:
                 self._failure = error
 
-    def _usable_transform(self, transform: str | None) -> str | None:
-        """The colour transform that applies. CharLS announces one even where it leaves the samples as they are."""
-        if transform is None:
-            return None
-        frame = self._frame
-        if not any({0, 1, 2} <= set(scan.components) for scan in self._parser.scans):
-            self._quirks.append(f"colour transform {transform} is ignored, as no scan interleaves three components")
-            return None
-        if frame.subsampled or frame.precision not in (8, 16):
-            what = "subsampled components" if frame.subsampled else f"{frame.precision}-bit samples"
-            raise UnsupportedError(f"the file has colour transform {transform}, which isn't reversible on {what}")
-        return transform
 
-    def _describe(self, annotations: Annotations) -> Info:
-        frame, extension, scans = self._frame, self._extension, self._parser.scans
-        fields = {**annotations.fields(frame.components), **extension.fields}
-        if frame.components == 1 and self._tables and self._tables[0].shape[1] <= _MAX_PALETTE_SHAPE[1]:
-            fields["palette"] = self._tables[0][: _MAX_PALETTE_SHAPE[0]]
-        shape = (frame.height, frame.width, frame.components)
-        return Info(
-            format="jls",
-            method="jls",
-            shape=shape if frame.components > 1 or extension.channel_axis else shape[:2],
-            dtype=extension.dtype,
-            height=frame.height,
-            width=frame.width,
-            channels=frame.components,
-            bits=extension.bits,
-            near=max([scan.coding.near for scan in scans]),
-            metadata=Metadata(**fields) if fields else NO_METADATA,
-            interleave=scans[0].interleave,
-            color_transform=self._color_transform,
-            restart_interval=scans[0].restart_interval,
-            presets=scans[0].presets,
-            point_transform=max([scan.point_transform for scan in scans]),
-            sampling=frame.sampling if frame.subsampled else None,
-            spiff=annotations.spiff is not None,
-        )
+@functools.cache
+def _decoding_class() -> type["Decoding"]:
+    from imcodec._jls.decoding import Decoding  # imports numba
+
+    return Decoding
+
+
+def _guess_header(source: Source) -> bytes:
+    """The start of a file as far as what looks like the end of a scan header, if that comes soon."""
+    start = bytes(source.read(0, _SHORT_HEADER))
+    at = start.find(_SOS, 0, len(start) - 2)
+    return start[: at + 2 + start[at + 3]] if at >= 0 else b""
+
+
+@functools.lru_cache(maxsize=64)
+def _read_short_header(header: bytes) -> tuple[Parser, Description] | None:
+    """Parse what may be the whole header of a plain file. The tiles of a data set share one, so it is read once."""
+    try:
+        parser = Parser(MemorySource(header), False)
+        description = Description(parser)
+    except Error:
+        return None
+    plain = parser.complete and not parser.tables and not description.tables
+    return (parser, description) if plain and description.info.metadata is NO_METADATA else None

@@ -11,16 +11,16 @@ MARKER, SIGNATURE = APP0 + 8, b"SPIFF\0"
 END_TAG = b"\0\0\0\1"  # of the last entry in the directory, which ends with the image's own SOI
 
 _LAYOUT = struct.Struct(">6sHBBIIBBBBII")
-_VERSION, _JPEG_LS = 0x0200, 5
+_VERSION, _JPEG_LS = 0x0200, 6
 _COLOR_SPACES = {
     ("gray", 1): 8,
     ("rgb", 3): 10,
-    ("cmyk", 4): 13,
+    ("cmyk", 4): 12,
     ("ycbcr", 3): 3,
     ("lab", 3): 14,
 }
 _OTHER_SPACE = 2
-_COLORS = {1: "ycbcr", 3: "ycbcr", 4: "ycbcr", 13: "cmyk", 14: "lab"}  # those that are not the default
+_COLORS = {1: "ycbcr", 3: "ycbcr", 4: "ycbcr", 12: "cmyk", 14: "lab"}  # those that are not the default
 
 
 class Density(NamedTuple):

@@ -1,37 +1,41 @@
 """Encodes an image, or its planes, as a JPEG-LS file."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from imcodec._core.errors import InputError
-from imcodec._core.metadata import Metadata
+from imcodec._core.metadata import NO_METADATA, Metadata
 from imcodec._core.samples import Samples, as_samples, value_range
 from imcodec._core.workers import Workers
 from imcodec._jls import color
-from imcodec._jls.annotations import annotate
 from imcodec._jls.extension import Extension
-from imcodec._jls.frame import MAX_COMPONENTS, Frame, Scan, make_scan
-from imcodec._jls.headers import MAX_SIZE, file_header, scan_header
+from imcodec._jls.frame import MAX_COMPONENTS, MAX_SIZE, Frame, Scan
+from imcodec._jls.headers import lay_out
 from imcodec._jls.markers import EOI, marker
 from imcodec._jls.options import Options, check_options, frame_for_planes
 from imcodec._jls.parameters import resolve
-from imcodec._jls.tables import PALETTE_ID, table_segments
 from imcodec._jls.tasks import share_out, worth_threads
+
+if TYPE_CHECKING:
+    from imcodec._jls.scan.lines import LineBuffer
 
 Write = Callable[[Any], object]
 
-_MAX_INTERLEAVED = 4  # components in one scan
+_EOI = marker(EOI)
+
+# The tiles of a data set are alike, so their headers are worked out once.
+_lay_out_plain = functools.lru_cache(maxsize=64)(functools.partial(lay_out, metadata=NO_METADATA))
 
 
 def write_image(write: Write, samples: Samples, metadata: Metadata, workers: Workers, **options: Any) -> None:
     """Write one frame of samples."""
-    _, height, width, channels = samples.array.shape
-    _check_size(height, width, channels)
-    frame = Frame(_precision(samples, metadata), height, width, ((1, 1),) * channels)
-    planes = [samples.array[0, :, :, channel] for channel in range(channels)]
-    _Encoding(frame, planes, samples, metadata, check_options(**options)).write(write, workers)
+    image = samples.array[0]
+    frame = _full_frame(_precision(samples, metadata), image.shape)
+    _Encoding(frame, image.transpose(2, 0, 1), image, samples, metadata, check_options(**options)).write(write, workers)
 
 
 def write_planes(
@@ -43,7 +47,21 @@ def write_planes(
     as_samples(np.array([[[array.max() for array in arrays]]], planes[0].dtype), planes[0].bits, metadata)
     frame = frame_for_planes(_precision(planes[0], metadata), [array.shape for array in arrays], sampling)
     _check_size(frame.height, frame.width, frame.components)
-    _Encoding(frame, arrays, planes[0], metadata, check_options(**options)).write(write, workers)
+    _Encoding(frame, arrays, None, planes[0], metadata, check_options(**options)).write(write, workers)
+
+
+@functools.lru_cache(maxsize=64)
+def _full_frame(precision: int, shape: tuple[int, int, int]) -> Frame:
+    height, width, channels = shape
+    _check_size(height, width, channels)
+    return Frame(precision, height, width, ((1, 1),) * channels)
+
+
+@functools.cache
+def _encoder() -> ModuleType:
+    from imcodec._jls.scan import encoder  # imports numba
+
+    return encoder
 
 
 def _check_size(height: int, width: int, channels: int) -> None:
@@ -64,16 +82,28 @@ def _precision(samples: Samples, metadata: Metadata) -> int:
 
 
 class _Encoding:
-    """The choices for one file. Making them raises if the options don't suit the image or each other."""
+    """The choices for one file. Making them raises if the options don't suit the image or each other.
+
+    `planes` has an array for each component, and `image` the same samples as pixels, if they came so.
+    """
 
     def __init__(
-        self, frame: Frame, planes: list[np.ndarray], samples: Samples, metadata: Metadata, options: Options
+        self,
+        frame: Frame,
+        planes: Any,
+        image: np.ndarray | None,
+        samples: Samples,
+        metadata: Metadata,
+        options: Options,
     ) -> None:
         self._frame, self._planes, self._metadata, self._options = frame, planes, metadata, options
+        self._image = image
         self._signed = samples.dtype.kind == "i"
         self._coding = resolve(frame.precision, options.near, options.presets, InputError)
-        self._check_losses(samples)
-        self._check_maxval()
+        if options.near or options.point_transform:
+            self._check_losses(samples)
+        if options.presets is not None:
+            self._check_maxval()
         self._interleave = self._choose_interleave()
         self._color_transform = self._choose_transform()
         palette = metadata.palette
@@ -88,7 +118,7 @@ class _Encoding:
 
     def _check_losses(self, samples: Samples) -> None:
         near, shift = self._options.near, self._options.point_transform
-        if (near or shift) and (self._metadata.palette is not None or samples.bits == 1):
+        if self._metadata.palette is not None or samples.bits == 1:
             what = "1-bit samples" if self._metadata.palette is None else "the indices of a palette"
             raise InputError(f"{'near' if near else 'point_transform'} must be 0 for {what}")
         if shift >= self._frame.precision:
@@ -142,22 +172,18 @@ class _Encoding:
             raise InputError(f"color_transform {asked!r} needs {unmet[0]}")
         return asked
 
-    def _scans(self) -> list[Scan]:
-        frame, options = self._frame, self._options
-        size = 1 if self._interleave == "none" else _MAX_INTERLEAVED
-        groups = [tuple(range(frame.components)[start : start + size]) for start in range(0, frame.components, size)]
-        rest = (self._coding, options.presets, options.point_transform, options.restart_interval)
-        return [make_scan(frame, components, self._interleave, *rest) for components in groups]
-
-    def _load(self, scan: Scan, units: range, blocks: list[np.ndarray]) -> None:
-        """Fill a block for each component of a scan with the values that are stored for some units."""
-        precision = self._frame.precision
-        for position, block in enumerate(blocks):
-            rows = scan.rows_of(units, position)
-            samples = self._planes[scan.components[position]][rows.start : rows.stop]
-            block[: len(samples)] = samples
-            if len(samples) < len(block):  # copies of the last line complete the last unit (B.4)
-                block[len(samples) :] = samples[-1]
+    def _load(self, buffer: "LineBuffer", units: range) -> None:
+        """Fill a buffer with the values that are stored for some units."""
+        scan, blocks, precision = buffer.scan, buffer.blocks(len(units)), self._frame.precision
+        if self._image is not None and buffer.moves_pixels(self._image):
+            buffer.load_pixels(self._image[units.start : units.stop])
+        else:
+            for component, rows, block in zip(scan.components, scan.unit_rows, blocks, strict=True):
+                samples = self._planes[component][units.start * rows : units.stop * rows]
+                block[: len(samples)] = samples
+                if len(samples) < len(block):  # copies of the last line complete the last unit (B.4)
+                    block[len(samples) :] = samples[-1]
+        for block in blocks:
             if self._extension.offset_binary:
                 block += 1 << (precision - 1)
             elif self._signed and precision < 16:
@@ -168,31 +194,28 @@ class _Encoding:
             color.forward(self._color_transform, blocks, precision)
 
     def write(self, write: Write, workers: Workers) -> None:
-        from imcodec._jls.scan.encoder import encode_units  # imports numba
+        choices = (self._frame, self._options, self._interleave, self._color_transform, self._extension)
+        header, scans = _lay_out_plain(*choices) if self._metadata is NO_METADATA else lay_out(*choices, self._metadata)
+        write(header)
+        if worth_threads(workers, self._frame, sum([scan.intervals for scan, _ in scans])):
+            self._write_on_threads(scans, write, workers)
+        else:
+            for scan, scan_header in scans:
+                write(scan_header)
+                _encoder().encode_units(scan, range(scan.units), self._load, write, workers.tick)
+        write(_EOI)
 
-        frame, palette, scans = self._frame, self._metadata.palette, self._scans()
-
-        def chunks(task: tuple[Scan, range]) -> Iterator[Any]:
-            scan, intervals = task
-            if intervals.start == 0:
-                yield scan_header(scan, 0 if palette is None else PALETTE_ID)
-            yield from encode_units(scan, scan.units_of(intervals), self._load, workers.tick)
+    def _write_on_threads(self, scans: Sequence[tuple[Scan, bytes]], write: Write, workers: Workers) -> None:
+        def encode(task: tuple[Scan, bytes, range]) -> list[bytes]:
+            scan, header, intervals = task
+            parts = [header] if intervals.start == 0 else []
+            units = scan.units_of(intervals)
+            _encoder().encode_units(scan, units, self._load, lambda part: parts.append(bytes(part)), workers.tick)
+            return parts[::-1]
 
         def write_all(parts: list[bytes]) -> None:
-            parts.reverse()
             while parts:  # each is freed once it is written
                 write(parts.pop())
 
-        before = annotate(frame, self._metadata, self._extension, self._options.spiff)
-        after = [] if palette is None else table_segments(palette, self._coding.maxval)
-        if self._color_transform is not None:
-            after.append(color.announcement(self._color_transform))
-        write(file_header(frame, scans[0], before, after))
-        tasks = [(scan, stretch) for scan in scans for stretch in share_out(scan, range(scan.intervals))]
-        if worth_threads(workers, frame, len(tasks)):
-            workers.run(lambda task: list(map(bytes, chunks(task))), tasks, write_all)
-        else:
-            for scan in scans:
-                for chunk in chunks((scan, range(scan.intervals))):
-                    write(chunk)
-        write(marker(EOI))
+        tasks = [(scan, header, part) for scan, header in scans for part in share_out(scan, range(scan.intervals))]
+        workers.run(encode, tasks, write_all)

@@ -13,7 +13,7 @@ from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.vector import convert, load, reinterpret, splat, store, where
 from imcodec._jls.parameters import Coding
-from imcodec._jls.scan.model import SEGMENT
+from imcodec._jls.scan.model import SEGMENT, negatives_first
 
 _LANES = 16
 
@@ -60,7 +60,7 @@ def _make_codes(queue: np.ndarray, entry: int, coding: Coding) -> None:
     k = where(finished, 0, k + convert((count << k) - magnitude < 0, np.int32))
     folded = (error << 1) ^ (error >> 31)
     if coding.near == 0:
-        folded ^= convert((k == 0) & (deficit + deficit >= count), np.int32)  # A.5.2: negative errors go first
+        folded ^= convert((k == 0) & negatives_first(count, deficit), np.int32)
     escape = min(deficit, 0) + coding.escape
     zeros = min(folded >> k, escape)
     escaped = zeros == escape

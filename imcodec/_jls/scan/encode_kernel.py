@@ -4,24 +4,29 @@ from typing import Any
 
 import numpy as np
 
+from imcodec._core.bitstream import SLACK
 from imcodec._core.golomb import fold, unfold
 from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._core.predictor import med
 from imcodec._core.vector import load, mask_bits, store, where
+from imcodec._jls.frame import MAX_COMPONENTS
 from imcodec._jls.markers import RST0
 from imcodec._jls.parameters import Coding
-from imcodec._jls.scan.code_queue import queue_code, queue_error, write_queue
+from imcodec._jls.scan.branches import rarely
+from imcodec._jls.scan.code_queue import CAPACITY, QUEUE_SIZE, queue_code, queue_error, write_queue
 from imcodec._jls.scan.lines import FIRST_LINE
 from imcodec._jls.scan.model import (
     CORRECTION,
-    COUNT,
-    DEFICIT,
     FIELDS,
     LANES,
-    MAGNITUDE,
+    MODEL_SIZE,
     SEGMENT,
+    clamp,
     extend_edges,
+    is_flat,
+    left_context,
+    load_statistics,
     quantize_gradients,
     reconstruct,
     reset_model,
@@ -30,7 +35,9 @@ from imcodec._jls.scan.model import (
     with_sign,
 )
 from imcodec._jls.scan.runs import (
+    MAX_RUN_BITS,
     MAX_RUN_INDEX,
+    RUN_TOTALS,
     interruption_statistics,
     predict_interruption,
     run_order,
@@ -38,18 +45,27 @@ from imcodec._jls.scan.runs import (
 )
 from imcodec._jls.scan.stuffing import stuff
 
-# `operands` has a segment's predictions, and from here its samples.
-_SAMPLES = SEGMENT
-OPERANDS_SIZE = 2 * SEGMENT
+# The scratch arrays are the fields of one record, so that a single register points to them all.
+WORK = np.dtype(
+    [
+        ("model", np.int32, MODEL_SIZE),
+        ("queue", np.int32, QUEUE_SIZE),
+        ("contexts", np.int16, SEGMENT),
+        ("predictions", np.uint16, SEGMENT),
+        ("samples", np.uint16, SEGMENT),
+        ("run_indices", np.int64, MAX_COMPONENTS),  # of each plane
+        ("word", np.int64),  # this and the next carry the writer's unfinished byte from call to call
+        ("waiting", np.int64),
+        ("bits", np.uint8, 8 * CAPACITY + (MAX_RUN_BITS >> 3) + 2 * SLACK),  # a full queue's codes, before stuffing
+    ],
+    align=True,
+)
 
-# `state` carries an unfinished byte from call to call, and the run index of each plane.
-_WORD, _WAITING, RUN_INDICES = range(3)
+_RUN_INDICES = MAX_RUN_INDEX + 1
 
 
 @inline
-def _prepare_exact(
-    lines: np.ndarray, at: int, up: int, step: int, coding: Coding, contexts: np.ndarray, operands: np.ndarray, i: int
-) -> None:
+def _prepare_exact(lines: np.ndarray, at: int, up: int, step: int, coding: Coding, work: Any, i: int) -> None:
     """Find LANES contexts and predictions, which a lossless encoder knows beforehand.
 
     Where a context is negative, sample and prediction are mirrored within 0 to maxval, which negates the error.
@@ -57,9 +73,9 @@ def _prepare_exact(
     left, above_left = load(lines, at - step, LANES), load(lines, up - step, LANES)
     context = upper_contexts(lines, up, step, coding) + quantize_gradients(above_left, left, coding) * FIELDS
     prediction, sample = med(left, load(lines, up, LANES), above_left), load(lines, at, LANES)
-    store(contexts, i, abs(context))
-    store(operands, i, where(context < 0, prediction ^ coding.maxval, prediction))
-    store(operands, _SAMPLES + i, where(context < 0, sample ^ coding.maxval, sample))
+    store(work.contexts, i, abs(context))
+    store(work.predictions, i, where(context < 0, prediction ^ coding.maxval, prediction))
+    store(work.samples, i, where(context < 0, sample ^ coding.maxval, sample))
 
 
 @inline
@@ -78,16 +94,6 @@ def _quantize(lines: np.ndarray, at: int, prediction: int, sign: int, coding: Co
     put(lines, at, reconstruct(prediction, with_sign(error, sign), coding))
     error += coding.range & (error >> 63)
     return error - coding.range if error >= (coding.range + 1) >> 1 else error
-
-
-@inline
-def _context(
-    lines: np.ndarray, at: int, up: int, step: int, coding: Coding, prepared: int, gradients: np.ndarray | None
-) -> int:
-    """A sample's context, from what the pass over its segment has prepared."""
-    if gradients is None:
-        return prepared
-    return prepared + get(gradients, get(lines, up - step) - get(lines, at - step) + coding.maxval)
 
 
 @inline
@@ -113,28 +119,43 @@ def _find_run(lines: np.ndarray, at: int, end: int, step: int, coding: Coding, g
 @inline
 def _queue_run(queue: np.ndarray, entry: int, pixels: int, ends_line: bool, run_index: int) -> int:
     """Queue a run's length (A.7.1.2), and return the new run index."""
-    ones = 0
-    while pixels >> run_order(run_index):
-        pixels -= 1 << run_order(run_index)
-        run_index = min(run_index + 1, MAX_RUN_INDEX)
-        ones += 1
+    pixels += get(RUN_TOTALS, run_index)  # as if the run had begun at index 0, so one comparison finds its last
+    reached = trailing_zeros(~mask_bits(load(RUN_TOTALS, 0, _RUN_INDICES) <= min(pixels, 0xFFFF))) - 1
+    pixels -= get(RUN_TOTALS, reached)
+    order = run_order(reached)
+    ones = reached - run_index + (pixels >> order)  # only at the last index can whole steps be left
+    pixels &= (1 << order) - 1
     if ends_line:
         code, length = -1, ones + (pixels > 0)
     else:
-        code, length = -2 << run_order(run_index) | pixels, ones + 1 + run_order(run_index)
+        code, length = -2 << order | pixels, ones + 1 + order
     queue_code(queue, entry, code, length)
-    return run_index
+    return reached
 
 
 @inline
 def _queue_interruption(
-    model: np.ndarray, queue: np.ndarray, entry: int, error: int, level: int, run_index: int, reset: int
+    lines: np.ndarray,
+    at: int,
+    up: int,
+    step: int,
+    run_index: int,
+    entry: int,
+    coding: Coding,
+    gradients: np.ndarray | None,
+    work: Any,
 ) -> None:
     """Queue the error of a sample that ends a run (A.7.2), as the regular error that has the same code."""
-    magnitude, count, order = interruption_statistics(model, level)
+    near = 0 if gradients is None else coding.near
+    level, prediction, sign = predict_interruption(get(lines, at - step), get(lines, up), near, step)
+    if gradients is None:
+        error = _wrap(with_sign(get(lines, at) - prediction, sign), coding)
+    else:
+        error = _quantize(lines, at, prediction, sign, coding)
+    magnitude, count, order = interruption_statistics(work.model, level)
     folded = fold(with_sign(error, order)) - level
-    queue_error(queue, entry, unfold(folded), magnitude, count, -1 - run_order(run_index))
-    update_interruption(model, level, error, folded, reset)
+    queue_error(work.queue, entry, unfold(folded), magnitude, count, -1 - run_order(run_index))
+    update_interruption(work.model, level, error, folded, coding.reset)
 
 
 @inline
@@ -143,7 +164,7 @@ def _encode_segment(
     at: int,
     up: int,
     rest: int,
-    step: int,
+    group: int | None,
     run_index: int,
     entry: int,
     coding: Coding,
@@ -154,56 +175,45 @@ def _encode_segment(
 
     Returns the samples done, which a run may take beyond the segment, the run index and the queue's next entry.
     """
-    model, contexts, operands, queue = work
+    model, contexts, queue = work.model, work.contexts, work.queue
+    step = 1 if group is None else group
     size = min(rest, SEGMENT // step * step)
     near = 0 if gradients is None else coding.near
     i = 0
     while i < size:
         if gradients is None:
-            _prepare_exact(lines, at + i, up + i, step, coding, contexts, operands, i)
+            _prepare_exact(lines, at + i, up + i, step, coding, work, i)
         else:
             store(contexts, i, upper_contexts(lines, up + i, step, coding))
         i += LANES
     i = 0
     while i < size:
-        busy = 0
-        for j in range(step):
-            busy |= _context(lines, at + i + j, up + i + j, step, coding, get(contexts, i + j), gradients)
-        if busy:
-            for _ in range(step):
-                context = _context(lines, at + i, up + i, step, coding, get(contexts, i), gradients)
-                if gradients is None:
-                    prediction = get(operands, i) + get(model, context + CORRECTION)
-                    error = _wrap(get(operands, _SAMPLES + i) - min(max(prediction, 0), coding.maxval), coding)
-                else:
-                    sign, context = context >> 63, abs(context)
-                    prediction = med(get(lines, at + i - step), get(lines, up + i), get(lines, up + i - step))
-                    prediction += with_sign(get(model, context + CORRECTION), sign)
-                    error = _quantize(lines, at + i, min(max(prediction, 0), coding.maxval), sign, coding)
-                magnitude, count = get(model, context + MAGNITUDE), get(model, context + COUNT)
-                deficit = get(model, context + DEFICIT)
-                update_context(model, context, error, near, coding.reset)
-                queue_error(queue, entry, error, magnitude, count, deficit)
-                entry += 1
-                i += 1
+        context = get(contexts, i)
+        if gradients is not None:
+            context += left_context(gradients, get(lines, up + i - step), get(lines, at + i - step))
+        if rarely(context == 0) and (group is None or is_flat(lines, at, up, step, contexts, i, gradients)):
+            pixels = _find_run(lines, at + i, at + rest, step, coding, gradients)
+            i += pixels * step
+            run_index = _queue_run(queue, entry, pixels, i == rest, run_index)
+            entry += 1
+            if i < rest:
+                for _ in range(step):
+                    _queue_interruption(lines, at + i, up + i, step, run_index, entry, coding, gradients, work)
+                    i, entry = i + 1, entry + 1
+                run_index = max(run_index - 1, 0)
             continue
-        pixels = _find_run(lines, at + i, at + rest, step, coding, gradients)
-        i += pixels * step
-        run_index = _queue_run(queue, entry, pixels, i == rest, run_index)
-        entry += 1
-        if i < rest:
-            for _ in range(step):
-                level, prediction, sign = predict_interruption(
-                    get(lines, at + i - step), get(lines, up + i), near, step
-                )
-                if gradients is None:
-                    error = _wrap(with_sign(get(lines, at + i) - prediction, sign), coding)
-                else:
-                    error = _quantize(lines, at + i, prediction, sign, coding)
-                _queue_interruption(model, queue, entry, error, level, run_index, coding.reset)
-                entry += 1
-                i += 1
-            run_index = max(run_index - 1, 0)
+        if gradients is None:
+            prediction = clamp(get(work.predictions, i) + get(model, context + CORRECTION), coding.maxval)
+            error = _wrap(get(work.samples, i) - prediction, coding)
+        else:
+            sign, context = context >> 63, abs(context)
+            prediction = med(get(lines, at + i - step), get(lines, up + i), get(lines, up + i - step))
+            prediction = clamp(prediction + with_sign(get(model, context + CORRECTION), sign), coding.maxval)
+            error = _quantize(lines, at + i, prediction, sign, coding)
+        statistics = load_statistics(model, context)
+        queue_error(queue, entry, error, *statistics)
+        update_context(model, context, statistics, error, near, coding.reset)
+        i, entry = i + 1, entry + 1
     return i, run_index, entry
 
 
@@ -215,30 +225,30 @@ def encode_lines(
     units: tuple[int, int, int, int],
     coding: Coding,
     gradients: np.ndarray | None,
-    work: Any,
-    state: np.ndarray,
-    bits: np.ndarray,
+    works: np.ndarray,
     out: np.ndarray,
 ) -> int:
     """Encode a batch of a LineBuffer into `out`, with its restart markers, and return the number of bytes.
 
     `units` gives the batch's first unit and the one after its last, then those of an interval and of the scan.
-    `gradients` is None if `coding.exact`.
+    `gradients` is None if `coding.exact`. `works` holds one record of WORK.
     """
     first, stop, interval, total = units
     step = 1 if group is None else group
     planes, height, stride = lines.shape
-    model, queue = work[0], work[3]
-    writer = (0, get(state, _WORD), get(state, _WAITING))
+    work = works[0]
+    model, queue, bits = work.model, work.queue, work.bits
+    writer = (0, work.word, work.waiting)
     size = entries = 0
     for unit in range(first, stop):
         restarts = unit % interval == 0
         closes = (unit + 1) % interval == 0 or unit + 1 == total
         if restarts:
             reset_model(model, coding)
+            writer = (0, 0, 0)
         for plane in range(planes):
             length, rows = get(shapes, 2 * plane), get(shapes, 2 * plane + 1)
-            run_index = 0 if restarts else get(state, RUN_INDICES + plane)
+            run_index = 0 if restarts else get(work.run_indices, plane)
             zeros = plane * height * stride + step
             for row in range(rows):
                 line = zeros + (FIRST_LINE + (unit - first) * rows + row) * stride
@@ -248,21 +258,19 @@ def encode_lines(
                 x = 0
                 while x < length:
                     done, run_index, entries = _encode_segment(
-                        lines, line + x, above + x, length - x, step, run_index, entries, coding, gradients, work
+                        lines, line + x, above + x, length - x, group, run_index, entries, coding, gradients, work
                     )
                     x += done
                     if entries >= SEGMENT or (last_line and x == length):
                         writer, size = stuff(bits, write_queue(queue, entries, bits, writer, coding), out, size)
                         entries = 0
-            put(state, RUN_INDICES + plane, run_index)
+            put(work.run_indices, plane, run_index)
         if closes:
             put(out, size, get(bits, 0))  # the unfinished byte, padded with zeros
             size += writer[2] > 0
-            writer = (0, 0, 0)
             if unit + 1 < total:
                 put(out, size, 0xFF)
                 put(out, size + 1, RST0 + (unit // interval & 7))
                 size += 2
-    put(state, _WORD, writer[1])
-    put(state, _WAITING, writer[2])
+    _, work.word, work.waiting = writer
     return size

@@ -1,28 +1,32 @@
 """The buffer through which a scan's samples pass, a batch of units at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from imcodec._core.samples import read_only
 from imcodec._jls.frame import Scan
 from imcodec._jls.scan.model import LANES
+from imcodec._jls.scan.pixels import join_pixels, split_pixels
 
 FIRST_LINE = 2  # after a line of zeros, which lies above each interval, and the last line of the batch before
 
-_BATCH_SAMPLES = 1 << 17
+_BATCH_SAMPLES = 1 << 18
+_MOST_IDLE, _LARGEST_IDLE = 8, 1 << 20  # buffers that a Shelf keeps, and the bytes of lines in each
 
 
-def _shape(scan: Scan, units: int) -> tuple[int, int, int]:
+def _shape(scan: Scan) -> tuple[int, int, int]:
     step = scan.group or 1
     planes = len(scan.components) // step
     stride = (max(scan.widths) + 2) * step + LANES
     rows = max(scan.unit_rows)
-    return planes, FIRST_LINE + rows * max(1, min(units, _BATCH_SAMPLES // (planes * rows * stride))), stride
+    return planes, FIRST_LINE + rows * max(1, min(scan.units, _BATCH_SAMPLES // (planes * rows * stride))), stride
 
 
 def buffer_bytes(scan: Scan) -> int:
-    """The most memory that a LineBuffer takes."""
-    planes, height, stride = _shape(scan, scan.units)
+    """The memory that a LineBuffer's lines take."""
+    planes, height, stride = _shape(scan)
     return 2 * planes * height * stride
 
 
@@ -32,34 +36,71 @@ class LineBuffer:
     Attributes:
         lines: `(planes, lines, stride)`. Each component has a plane, unless their samples are interleaved in one.
         shapes: For each plane, the samples in a line and the lines in a unit.
+        batch_units: The units that fit.
     """
 
-    def __init__(self, scan: Scan, units: range) -> None:
-        self._scan, self._units = scan, units
-        self.lines = np.empty(_shape(scan, len(units)), np.uint16)
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.lines = np.empty(_shape(scan), np.uint16)
         self.lines[:, 0] = 0
         self.batch_units = (self.lines.shape[1] - FIRST_LINE) // max(scan.unit_rows)
         step = scan.group or 1
         self.shapes = np.array([(scan.widths[i] * step, scan.unit_rows[i]) for i in range(len(self.lines))], np.int64)
-
-    def batches(self) -> Iterator[range]:
-        """The units, as many at a time as fit."""
-        for start in range(0, len(self._units), self.batch_units):
-            yield self._units[start : start + self.batch_units]
+        if scan.group:
+            pixels = self.lines[0, FIRST_LINE:, step : step * (scan.widths[0] + 1)]
+            self._blocks = [pixels[:, i::step] for i in range(step)]
+        else:
+            self._blocks = [
+                plane[FIRST_LINE : FIRST_LINE + self.batch_units * rows, 1 : 1 + width]
+                for plane, rows, width in zip(self.lines, scan.unit_rows, scan.widths, strict=True)
+            ]
+        plain = (scan.components, scan.unit_rows, len(set(scan.widths)), scan.group) == ((0, 1, 2), (1, 1, 1), 1, None)
+        self._pixel_row = (scan.widths[0], 3) if plain else None
 
     def blocks(self, units: int) -> list[np.ndarray]:
         """For each component, a view of its `(rows, columns)` in the first units of the batch."""
-        scan = self._scan
-        if step := scan.group:
-            pixels = self.lines[0, FIRST_LINE : FIRST_LINE + units, step : step * (scan.widths[0] + 1)]
-            return [pixels[:, i::step] for i in range(step)]
-        return [
-            self.lines[i, FIRST_LINE : FIRST_LINE + units * rows, 1 : 1 + scan.widths[i]]
-            for i, rows in enumerate(scan.unit_rows)
-        ]
+        if units == self.batch_units:
+            return self._blocks
+        return [block[: units * rows] for block, rows in zip(self._blocks, self.scan.unit_rows, strict=True)]
 
-    def keep_last_lines(self, batch: range) -> None:
-        """Put the last line of each plane above the next batch, if there is one."""
-        if batch.stop < self._units.stop:
-            for plane, rows in zip(self.lines, self._scan.unit_rows, strict=False):
-                plane[FIRST_LINE - 1] = plane[FIRST_LINE - 1 + len(batch) * rows]
+    def keep_last_lines(self) -> None:
+        """Put the last line of each plane of a full batch above the next batch."""
+        for plane, rows in zip(self.lines, self.scan.unit_rows, strict=False):
+            plane[FIRST_LINE - 1] = plane[FIRST_LINE - 1 + self.batch_units * rows]
+
+    def moves_pixels(self, image: np.ndarray) -> bool:
+        """Whether rows of an image can be given to `load_pixels` and `store_pixels`, which beat copying blocks."""
+        return image.shape[1:] == self._pixel_row and image.dtype == np.uint8 and image.flags.c_contiguous
+
+    def load_pixels(self, pixels: np.ndarray) -> None:
+        """Fill the batch's first rows."""
+        split_pixels(read_only(pixels), self.lines, FIRST_LINE * self.lines.shape[2] + 1)
+
+    def store_pixels(self, row: int, pixels: np.ndarray) -> None:
+        """Copy the batch's rows from `row` on."""
+        join_pixels(pixels, self.lines, (FIRST_LINE + row) * self.lines.shape[2] + 1)
+
+
+B = TypeVar("B", bound=LineBuffer)
+
+
+class Shelf(Generic[B]):
+    """Keeps a few idle buffers for later scans of the same kind: making one takes as long as coding a small tile.
+
+    A buffer is off the shelf while it is in use, so threads and nested calls never share one.
+    """
+
+    def __init__(self, make: Callable[[Scan], B]) -> None:
+        self._make = make
+        self._idle: list[B] = []
+
+    def take(self, scan: Scan) -> B:
+        try:
+            buffer = self._idle.pop()
+        except IndexError:
+            return self._make(scan)
+        return buffer if buffer.scan == scan else self._make(scan)
+
+    def give_back(self, buffer: B) -> None:
+        if len(self._idle) < _MOST_IDLE and buffer.lines.nbytes <= _LARGEST_IDLE:
+            self._idle.append(buffer)

@@ -8,26 +8,32 @@ import numpy as np
 from imcodec._core.intrinsics import get, leading_zeros, put
 from imcodec._core.jit import inline
 from imcodec._core.samples import read_only
-from imcodec._core.vector import convert, load, reinterpret, where
+from imcodec._core.vector import convert, lane_numbers, load, store, where
 from imcodec._jls.parameters import Coding
+from imcodec._jls.scan.branches import choose, outside, rarely
 
 LANES = 32  # samples that a pass over a line takes at once
 SEGMENT = 512  # samples of a line that are prepared and then coded together, so that they stay in the nearest cache
 
 # The model is a flat int32 array. A context is known by the index of its first field.
-MAGNITUDE, DEFICIT, CORRECTION, COUNT, GOLOMB_K = range(5)
+FIELDS = 4
+MAGNITUDE, DEFICIT, CORRECTION, COUNT = range(FIELDS)
 NEGATIVES = DEFICIT  # the two contexts of run mode keep this in place of a bias
-FIELDS = 8
 RUN_CONTEXTS = 365 * FIELDS
 MODEL_SIZE = RUN_CONTEXTS + 2 * FIELDS
+Statistics = tuple[int, int, int]  # a context's magnitude, count and deficit
+
+_NO_GRADIENT = 1 << 16  # the middle of a gradient table
 
 
 @functools.lru_cache(maxsize=16)
 def gradient_table(coding: Coding) -> np.ndarray:
-    """What the gradient `above_left - left` adds to a context, at the index `gradient + maxval` (A.3.3)."""
-    sizes = np.diff([0, coding.near + 1, coding.t1, coding.t2, coding.t3, coding.maxval + 1])
-    half = np.repeat(np.arange(5, dtype=np.int8) * FIELDS, sizes)
-    return read_only(np.concatenate([-half[:0:-1], half]))
+    """The table for `left_context`."""
+    table = np.zeros(2 * _NO_GRADIENT, np.int8)
+    for threshold in (coding.near + 1, coding.t1, coding.t2, coding.t3):
+        table[_NO_GRADIENT + threshold : _NO_GRADIENT + coding.maxval + 1] += FIELDS
+        table[_NO_GRADIENT - coding.maxval : _NO_GRADIENT - threshold + 1] -= FIELDS
+    return read_only(table)
 
 
 @inline
@@ -45,7 +51,32 @@ def upper_contexts(lines: np.ndarray, above: int, step: int, coding: Coding) -> 
     middle = load(lines, above, LANES)
     right = quantize_gradients(load(lines, above + step, LANES), middle, coding)
     left = quantize_gradients(middle, load(lines, above - step, LANES), coding)
-    return reinterpret(right * (81 * FIELDS) + left * (9 * FIELDS), np.int16)
+    return right * (81 * FIELDS) + left * (9 * FIELDS)
+
+
+@inline
+def left_context(gradients: np.ndarray, above_left: int, left: int) -> int:
+    """The part of a signed context that the third gradient decides (A.3.3)."""
+    return get(gradients, above_left - left + _NO_GRADIENT)
+
+
+@inline
+def is_flat(
+    lines: np.ndarray, at: int, up: int, step: int, contexts: np.ndarray, i: int, gradients: np.ndarray | None
+) -> bool:
+    """Whether interleaved sample `i` starts a pixel whose contexts are all zero, and so starts a run (B.3.1).
+
+    `contexts` are whole if there are no `gradients`, and otherwise those of `upper_contexts`.
+    """
+    if i % step:
+        return False
+    for j in range(i, i + step):
+        context = get(contexts, j)
+        if gradients is not None:
+            context += left_context(gradients, get(lines, up + j - step), get(lines, at + j - step))
+        if context:
+            return False
+    return True
 
 
 @inline
@@ -58,42 +89,56 @@ def with_sign(value: int, sign: int) -> int:
 def golomb_k(magnitude: int, count: int) -> int:
     """The least k with `count << k >= magnitude` (A.5.1): the shift that aligns their top bits, or one more."""
     k = leading_zeros(count) - leading_zeros(magnitude | count)
-    return k + ((count << k) < magnitude)
+    return k + outside(magnitude, count << k)
 
 
 @inline
 def reset_model(model: np.ndarray, coding: Coding) -> None:
     """Start every context afresh (A.2.1)."""
-    magnitude = max(2, (coding.range + 32) >> 6)
-    k = golomb_k(magnitude, 1)
-    context = 0
-    while context < MODEL_SIZE:
-        put(model, context + MAGNITUDE, magnitude)
-        put(model, context + DEFICIT, 0)
-        put(model, context + CORRECTION, 0)
-        put(model, context + COUNT, 1)
-        put(model, context + GOLOMB_K, k)
-        context += FIELDS
+    fields = lane_numbers(np.int32, FIELDS)
+    fresh = where(fields == MAGNITUDE, max(2, (coding.range + 32) >> 6), convert(fields == COUNT, np.int32))
+    for context in range(0, MODEL_SIZE, FIELDS):
+        store(model, context, fresh)
 
 
 @inline
-def update_context(model: np.ndarray, context: int, error: int, near: int, reset: int) -> int:
-    """Count an error and adjust the bias correction (A.6). Returns the context's next Golomb parameter."""
-    magnitude = get(model, context + MAGNITUDE) + abs(error)
-    deficit = get(model, context + DEFICIT) - error * (2 * near + 1)
-    top = get(model, context + COUNT)
-    correction = get(model, context + CORRECTION)
-    if top == reset:
+def clamp(value: int, top: int) -> int:
+    """The nearest value from 0 to `top`."""
+    if rarely(outside(value, top)):
+        return top & ~(value >> 63)
+    return value
+
+
+@inline
+def load_statistics(model: np.ndarray, context: int) -> Statistics:
+    return get(model, context + MAGNITUDE), get(model, context + COUNT), get(model, context + DEFICIT)
+
+
+@inline
+def update_context(model: np.ndarray, context: int, before: Statistics, error: int, near: int, reset: int) -> None:
+    """Count an error and adjust the bias correction (A.6)."""
+    magnitude, top, deficit = before  # the deficit belongs in 0 to top, one less than the new count
+    magnitude += abs(error)
+    deficit -= error * (2 * near + 1)
+    if rarely(top == reset):
         magnitude, deficit, top = magnitude >> 1, (deficit + 1) >> 1, top >> 1
     count = top + 1
-    # The deficit belongs in 0 to top. Two sign bits tell on which side it has left, with no branch to mispredict.
-    move = ((top - deficit) >> 63) - (deficit >> 63)
+    if rarely(outside(deficit, top)):
+        move = (deficit >> 63) | 1  # -1 or 1, by the side on which the deficit has left its range
+        deficit -= move * count
+        deficit = choose(outside(deficit, top), top & ~(deficit >> 63), deficit)
+        correction = get(model, context + CORRECTION) - move
+        if not rarely(outside(correction + 128, 255)):
+            put(model, context + CORRECTION, correction)
     put(model, context + MAGNITUDE, magnitude)
-    put(model, context + DEFICIT, min(max(deficit + move * count, 0), top))
+    put(model, context + DEFICIT, deficit)
     put(model, context + COUNT, count)
-    if -128 <= correction + move <= 127:
-        put(model, context + CORRECTION, correction + move)
-    return golomb_k(magnitude, count)
+
+
+@inline
+def negatives_first(count: int, deficit: int) -> bool:
+    """Whether lossless errors are folded as -1, 0, -2, 1, ... in a context whose k is 0 (A.5.2). Takes vectors too."""
+    return deficit + deficit >= count
 
 
 @inline

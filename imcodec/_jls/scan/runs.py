@@ -7,8 +7,12 @@ from imcodec._core.jit import inline
 from imcodec._jls.scan.model import COUNT, FIELDS, MAGNITUDE, NEGATIVES, RUN_CONTEXTS
 
 MAX_RUN_INDEX = 31
+MAX_RUN_BITS = (1 << 17) + 64  # for a line of 2**32 pixels, at 2**15 to a bit
 
 _ORDERS = np.array([0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, *range(8, 16)], np.uint8)
+
+# The pixels that one bits stand for, from run index 0 to each other.
+RUN_TOTALS = np.cumsum([0, *(1 << int(order) for order in _ORDERS[:-1])]).astype(np.uint16)
 
 
 @inline

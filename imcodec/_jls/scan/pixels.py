@@ -1,0 +1,34 @@
+"""Moves 8-bit RGB between pixels and a LineBuffer's planes. numpy does so a sample at a time; these loops vectorise."""
+
+import numpy as np
+
+from imcodec._core.intrinsics import get, put
+from imcodec._core.jit import kernel
+
+
+@kernel
+def split_pixels(pixels: np.ndarray, lines: np.ndarray, start: int) -> None:
+    """Copy `(rows, columns, 3)` to the three planes of `lines`, from index `start` of each."""
+    _, height, stride = lines.shape
+    rows, columns, _ = pixels.shape
+    for row in range(rows):
+        for x in range(columns):
+            pixel, at = 3 * (row * columns + x), start + row * stride + x
+            red, green, blue = get(pixels, pixel), get(pixels, pixel + 1), get(pixels, pixel + 2)
+            put(lines, at, red)
+            put(lines, at + height * stride, green)
+            put(lines, at + 2 * height * stride, blue)
+
+
+@kernel
+def join_pixels(pixels: np.ndarray, lines: np.ndarray, start: int) -> None:
+    """The inverse of `split_pixels`."""
+    _, height, stride = lines.shape
+    rows, columns, _ = pixels.shape
+    for row in range(rows):
+        for x in range(columns):
+            pixel, at = 3 * (row * columns + x), start + row * stride + x
+            red, green, blue = get(lines, at), get(lines, at + height * stride), get(lines, at + 2 * height * stride)
+            put(pixels, pixel, red)
+            put(pixels, pixel + 1, green)
+            put(pixels, pixel + 2, blue)
