@@ -31,9 +31,7 @@ def place_pieces(extent: Extent, intervals: int, decodes: Callable[[Placed], boo
         phase = extent.numbers[piece - 1] + 1 if piece else 0
         chain.append(Placed(piece, chain[-1].interval + 1 + (phase - chain[-1].interval - 1) % _CYCLE))
     gaps = [index for index, (a, b) in enumerate(pairwise(chain), 1) if b.piece > a.piece + 1]
-    if not gaps:
-        placed = chain
-    elif extent.closed and sound[-1] == len(extent.bounds) - 1:
+    if extent.closed and chain[-1].piece == len(extent.bounds) - 1:
         placed = _place_from_both_ends(chain, gaps, intervals - 1 - chain[-1].interval)
     else:
         placed = _place_from_start(extent, chain, gaps)
@@ -59,6 +57,8 @@ def _place_from_both_ends(chain: list[Placed], gaps: list[int], missing: int) ->
     """The chain ends with the last interval, so `missing` more intervals lie in its gaps."""
     if missing == 0:
         return chain
+    if not gaps:  # whole intervals were cut out or repeated, and nothing shows where
+        return []
     start = chain[: gaps[0]]
     end = [Placed(piece, interval + missing) for piece, interval in chain[gaps[-1] :]]
     return start + [found for found in end if found.interval > start[-1].interval]
@@ -66,6 +66,8 @@ def _place_from_both_ends(chain: list[Placed], gaps: list[int], missing: int) ->
 
 def _place_from_start(extent: Extent, chain: list[Placed], gaps: list[int]) -> list[Placed]:
     """With no end to count back from, stop at the first gap whose bytes could hold a further cycle of intervals."""
+    if not gaps:
+        return chain
     sizes = extent.bounds[:, 1] - extent.bounds[:, 0]
     smallest = np.min(sizes[[found.piece for found in chain[1:-1]] or [chain[-1].piece]])
     for gap in gaps:
