@@ -21,6 +21,7 @@ import numpy as np
 import imcodec
 from imcodec._core.samples import SAMPLE_TYPES, value_range
 from imcodec._imc.header import Header
+from tests.fuzzing import mutate_bytes
 from tests.imc.building import encode_tiled, put_together, take_apart
 from tests.support import CONTENTS, make_image
 
@@ -43,24 +44,6 @@ def valid_files(methods: list[str]) -> list[Parts]:
         tile = (16, 24) if seed % 7 == 0 else shape[:2]
         files += [take_apart(encode_tiled(image, tile, method, **options)) for method in methods]
     return files
-
-
-def mutate_bytes(data: bytes, rng: random.Random) -> bytes:
-    changed = bytearray(data)
-    for _ in range(rng.choice((1, 1, 1, 2, 8))):
-        at = rng.randrange(min(len(changed), rng.choice((8, 24, 64, 1 << 30, 1 << 30))) + 1)
-        size = rng.choice((1, 2, 8, 64, len(changed)))
-        filler = rng.choice((rng.randbytes(size), bytes(size), b"\xff" * size))
-        match rng.randrange(6):
-            case 0 | 1 if at < len(changed):
-                changed[at] ^= 1 << rng.randrange(8)
-            case 2:
-                changed[at:at] = filler
-            case 3:
-                del changed[at : at + size]
-            case _:
-                changed[at : at + size] = filler[: len(changed) - at]
-    return bytes(changed)
 
 
 def mutate_header(header: Header, rng: random.Random) -> Header:

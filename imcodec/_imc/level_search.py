@@ -13,8 +13,8 @@ from imcodec._core.samples import read_only
 from imcodec._imc.levels import MAX_TABLES, pack_table
 from imcodec._imc.plain import plain_size
 
-_PROBES = 1024  # samples of a channel that the survey looks at, give or take a factor of two
-_MAX_HITS = 16  # of one value, so that a flat background doesn't drown the rest
+_PROBES = 1024  # samples of a channel that the survey looks at, or fewer than twice as many
+_MAX_HITS = 16  # of one value that the survey counts
 _BLOCK = 64  # samples that the count of levels skips at once where the tile is flat
 _BIT = 16  # savings are counted in sixteenths of a bit
 
@@ -26,38 +26,43 @@ def _groups(tile: np.ndarray) -> int:
 
 def survey(tile: np.ndarray) -> tuple[int, int, bool]:
     """The least and the greatest sample, and a quick guess at whether `choose_tables` is worth its pass."""
-    return _survey(read_only(tile), _groups(tile), np.empty((1 << 8 * tile.itemsize) + 2, np.uint8))
+    hits, found = np.empty((1 << 8 * tile.itemsize) + 1, np.uint8), np.empty(2 * _PROBES, np.uint16)
+    return _survey(read_only(tile), _groups(tile), hits, found)
 
 
 @kernel
-def _survey(tile: np.ndarray, groups: int, hits: np.ndarray) -> tuple[int, int, bool]:
+def _survey(tile: np.ndarray, groups: int, hits: np.ndarray, found: np.ndarray) -> tuple[int, int, bool]:
     least = greatest = tile[0, 0, 0]  # in the samples' own type, which fills a vector best
     for i in range(tile.size):
         least, greatest = min(least, tile.flat[i]), max(greatest, tile.flat[i])
     low, high = np.int64(least), np.int64(greatest)
     sparse = False
-    if high - low > 1:
-        for first in range(groups):
-            for i in range(high - low + 3):
-                put(hits, i, 0)
-            sparse |= _has_gaps(tile, first, groups, low - 1, hits)
+    for first in range(groups if high - low > 1 else 0):
+        for i in range(high - low + 2):
+            put(hits, i, 0)
+        probes = distinct = 0
+        for i in range(first, tile.size, groups * (tile.size // groups // _PROBES | 1)):
+            value = get(tile, i) - low
+            seen = get(hits, value)
+            put(hits, value, min(seen + 1, _MAX_HITS))
+            put(found, distinct, value)
+            probes += seen < _MAX_HITS
+            distinct += seen == 0
+        sparse |= distinct > 1 and _has_gaps(hits, found[:distinct], probes)
     return int(low), int(high), sparse
 
 
 @inline
-def _has_gaps(tile: np.ndarray, first: int, groups: int, origin: int, hits: np.ndarray) -> bool:
+def _has_gaps(hits: np.ndarray, found: np.ndarray, probes: int) -> bool:
     """In a smooth histogram, two probes differ by one twice as often as they are equal. Gaps make that rarer."""
-    equal = adjacent = distinct = 0
-    for i in range(first, tile.size, groups * (tile.size // groups // _PROBES | 1)):
-        value = get(tile, i) - origin
-        seen = get(hits, value)
-        if seen < _MAX_HITS:
-            distinct += seen == 0
-            equal += 2 * seen
-            adjacent += get(hits, value - 1) + get(hits, value + 1)
-            put(hits, value, seen + 1)
+    cap = 2 * probes // found.size + 1  # or a spike, as of a flat background, would pass for a level between gaps
+    equal = adjacent = 0
+    for i in range(found.size):
+        count = min(get(hits, get(found, i)), cap)
+        equal += count * (count - 1)
+        adjacent += count * min(get(hits, get(found, i) + 1), cap)
     shortfall = equal - adjacent
-    return distinct > 1 and 8 * shortfall > equal and shortfall * shortfall > 12 * equal  # large, and beyond chance
+    return 8 * shortfall > equal and shortfall * shortfall > 12 * equal  # large, and beyond chance
 
 
 @kernel
