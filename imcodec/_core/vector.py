@@ -281,3 +281,62 @@ def shuffler(*lanes: int) -> Any:
         return result(first, second), lambda context, builder, _, args: pick_lanes(builder, args[0], args[1], lanes)
 
     return intrinsic(shuffle)
+
+
+@intrinsic
+def count_ones(typing_context: Any, word: Any) -> Any:
+    """The number of bits that are set in a word, such as that of `mask_bits`."""
+    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def look_up(typing_context: Any, table: Any, indices: Any) -> Any:
+    """`table[indices]` for two vectors. Indices must be in range. A table of 16 bytes takes one instruction."""
+    result = Vector(table.dtype, indices.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        found = result.llvm(ir.Undefined)
+        for lane in map(_INDEX, range(result.lanes)):
+            element = builder.extract_element(args[0], builder.extract_element(args[1], lane))
+            found = builder.insert_element(found, element, lane)
+        # LLVM would merge look-ups that are joined later, and then miss the instruction. Only floats can be fenced.
+        floats = Vector(types.float32, result.lanes * result.width // 32)
+        fenced = call_llvm(builder, "arithmetic.fence", floats, builder.bitcast(found, floats.llvm))
+        return builder.bitcast(fenced, result.llvm)
+
+    return result(table, indices), generate
+
+
+@intrinsic(prefer_literal=True)
+def gather(typing_context: Any, array: Any, indices: Any, start: Any, step: Any, lanes: Any) -> Any:
+    """`array.flat[indices[start::step][:lanes]]`, by plain loads: gather instructions are slow on many CPUs."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    result = Vector(array.dtype, lanes.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        found = result.llvm(ir.Undefined)
+        for lane in range(result.lanes):
+            position = builder.add(args[2], builder.mul(args[3], args[3].type(lane)))
+            index = builder.load(element_pointer(context, builder, indices, args[1], position, 1))
+            index = context.cast(builder, index, indices.dtype, types.intp)
+            element = builder.load(element_pointer(context, builder, array, args[0], index, 1))
+            found = builder.insert_element(found, element, _INDEX(lane))
+        return found
+
+    return result(array, indices, types.intp, types.intp, lanes), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array.flat[index]` into the cache. It does nothing else, so any index will do."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        for_reading, second_level, of_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, second_level, of_data])
+
+    return types.void(array, types.intp), generate

@@ -1,1 +1,1 @@
-"""The "fast" method: prediction in vector lanes, and table codes. docs/imc-fast.md gives the format."""
+"""The "fast" method: prediction in vector lanes, and rANS. docs/imc-fast.md gives the format."""

@@ -1,4 +1,4 @@
-"""Bits in the order that tANS needs: written last to first, and read first to last from the low end of each byte.
+"""Bits that are written last to first, as rANS writes its bytes, and read from the low end of each byte.
 
 Both directions move a whole word at a time. Callers check positions against the buffer: nothing here does.
 """
@@ -23,18 +23,12 @@ def low_bits(word: int, count: int) -> int:
 
 
 @inline
-def flush(data: np.ndarray, writer: Writer) -> Writer:
-    """Store the 0 to 63 waiting bits, which leaves at most 7 waiting. The 8 bytes before the writer are overwritten."""
+def prepend(data: np.ndarray, writer: Writer, value: int, count: int) -> Writer:
+    """Put the low 0 to 56 bits of `value` before all that is written. The 8 bytes before that are overwritten."""
     offset, word, waiting = writer
+    word, waiting = (word << count) | low_bits(value, count), waiting + count
     store_le64(data, offset - 8, word << (-waiting & 63))
     return offset - (waiting >> 3), word, waiting & 7
-
-
-@inline
-def prepend(data: np.ndarray, writer: Writer, value: int, count: int) -> Writer:
-    """Put the low 0 to 56 bits of `value` before all that is written."""
-    offset, word, waiting = writer
-    return flush(data, (offset, (word << count) | low_bits(value, count), waiting + count))
 
 
 @inline
@@ -44,7 +38,7 @@ def writer_position(writer: Writer) -> int:
 
 
 @inline
-def peek(data: np.ndarray, position: int) -> int:
+def _peek(data: np.ndarray, position: int) -> int:
     """The bits from `position` on, at the low end of a word. At least 57 of them are valid."""
     return shift_right(load_le64(data, position >> 3), position & 7)
 
@@ -52,17 +46,7 @@ def peek(data: np.ndarray, position: int) -> int:
 @inline
 def read(data: np.ndarray, position: int, count: int) -> tuple[int, int]:
     """The value of `count` bits, and the position after them."""
-    return low_bits(peek(data, position), count), position + count
-
-
-@inline
-def number_code(value: int, order: int) -> tuple[int, int]:
-    """The bits that stand for a number, and how many they are."""
-    quotient = value >> order
-    doublings = bit_length(max(quotient - UNARY + 1, 1)) - 1
-    zeros = min(quotient, UNARY) + doublings
-    rest = value - _first_number(zeros, order)
-    return (2 * rest + 1) << zeros, zeros + 1 + doublings + order
+    return low_bits(_peek(data, position), count), position + count
 
 
 @inline
@@ -72,14 +56,17 @@ def _first_number(zeros: int, order: int) -> int:
 
 @inline
 def prepend_number(data: np.ndarray, writer: Writer, value: int, order: int) -> Writer:
-    code, length = number_code(value, order)
-    return prepend(data, writer, code, length)
+    quotient = value >> order
+    doublings = bit_length(max(quotient - UNARY + 1, 1)) - 1
+    zeros = min(quotient, UNARY) + doublings
+    rest = value - _first_number(zeros, order)
+    return prepend(data, writer, (2 * rest + 1) << zeros, zeros + 1 + doublings + order)
 
 
 @inline
 def read_number(data: np.ndarray, position: int, order: int) -> tuple[int, int]:
-    """A number, and the position after it. Whatever the bits, that is less than a word and a half further on."""
-    word = peek(data, position)
+    """A number, and the position after it. Whatever the bits, that is at most 61 bits further on."""
+    word = _peek(data, position)
     zeros = trailing_zeros(word | 1 << _MAX_ZEROS)
     count = max(zeros - UNARY, 0) + order
     return _first_number(zeros, order) + low_bits(word >> (zeros + 1), count), position + zeros + 1 + count

@@ -4,55 +4,60 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.bitstream import bit_length
 from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import least, load, mask_bits, splat, store
-from imcodec._imc.fast.model import CONTEXTS, OUTSIDE
-from imcodec._imc.fast.tables import BINS, CERTAIN, ESCAPE, SYMBOLS, TABLES
-from imcodec._imc.fast.wavefront import OCTET
+from imcodec._core.vector import least, load, mask_bits, prefetch, splat, store
+from imcodec._imc.fast.model import CONTEXTS
+from imcodec._imc.fast.sampling import scattered
+from imcodec._imc.fast.tables import BINS, ESCAPE, SYMBOLS, TABLES
 
-_OCTETS_PER_CHANNEL = 2048  # the size of the sample
+_KEYS_PER_CHANNEL = 8192  # the size of the sample, for up to three channels
+_BURST = 16  # neighbouring keys that are counted together
+_AHEAD = 8  # the bursts that are prefetched
 _CHANGE_BITS = 12  # about what the header spends on a change of table
-_WIDTH = 32  # the tables, or the bins, that are handled at once
+_WIDTH = 64  # the tables that are priced at once
 
 
 @inline
 def _bin(folded: int) -> int:
-    """The bin of a folded error of at least ESCAPE: its octave, and the two bits after its first."""
-    octave = bit_length(folded) - 8
-    return ESCAPE if octave < 0 else SYMBOLS + 4 * octave + (folded >> (octave + 5) & 3)
+    """The bin of a folded error: itself under 16, or else its octave and the two bits after its first."""
+    octave = 4
+    while folded >> (octave + 1):
+        octave += 1
+    return folded if folded < 16 else 4 * octave + (folded >> (octave - 2) & 3)
+
+
+_SYMBOL_BINS = np.array([_bin(symbol) for symbol in range(SYMBOLS)], np.uint8)
 
 
 @inline
-def _count(keys: np.ndarray, large: np.ndarray, count: int, stride: int, counts: np.ndarray) -> None:
-    """Count one octet in every `stride`, at a place that keeps changing so as not to follow a period of the keys."""
-    octets = count // OCTET
-    for start in range(0, octets, stride):
-        octet = min(start + ((start * 40503 & 65535) * stride >> 16), octets - 1)
-        for at in range(octet * OCTET, (octet + 1) * OCTET):
+def _count(keys: np.ndarray, large: np.ndarray, stride: int, counts: np.ndarray) -> None:
+    """Count one burst of keys in every `stride`, at a place that keeps changing so as not to follow a period."""
+    for index, start in enumerate(range(0, len(keys), stride * _BURST)):
+        first = start + scattered(index, stride) * _BURST
+        prefetch(keys, start + (_AHEAD * stride + scattered(index + _AHEAD, stride)) * _BURST)
+        for at in range(first, min(first + _BURST, len(keys))):
             key = get(keys, at)
             symbol = key % SYMBOLS
-            index = key // SYMBOLS * BINS + (_bin(get(large, at)) if symbol == ESCAPE else symbol)
-            put(counts, index, get(counts, index) + 1)
+            place = key // SYMBOLS * BINS + (_bin(get(large, at)) if symbol == ESCAPE else get(_SYMBOL_BINS, symbol))
+            put(counts, place, get(counts, place) + 1)
 
 
 @inline
 def _price(counts: np.ndarray, context: int, costs: np.ndarray, prices: np.ndarray) -> bool:
-    """Put a context's bits under each table in the first row of `prices`, and clear its counts. False if it has none."""
-    used = False
-    for start in range(0, BINS, _WIDTH):
-        filled = mask_bits(load(counts, context * BINS + start, _WIDTH) != 0)
-        while filled:
-            index = start + trailing_zeros(filled)
-            count = get(counts, context * BINS + index)
-            for table in range(0, TABLES, _WIDTH):
-                cost = load(costs, index * TABLES + table, _WIDTH) * count
-                store(prices, table, load(prices, table, _WIDTH) + cost if used else cost)
-            used = True
-            filled &= filled - 1
-        store(counts, context * BINS + start, splat(0, np.uint16, _WIDTH))
-    return used
+    """Put a context's bits under each table in the first row of `prices`, and clear its counts. False if unused."""
+    filled = mask_bits(load(counts, context * BINS, BINS) != 0)
+    if not filled:
+        return False
+    for table in range(0, TABLES, _WIDTH):
+        price, bins = splat(0, np.float32, _WIDTH), filled
+        while bins:
+            index = trailing_zeros(bins)
+            price += load(costs, index * TABLES + table, _WIDTH) * get(counts, context * BINS + index)
+            bins &= bins - 1
+        store(prices, table, price)
+    store(counts, context * BINS, splat(0, np.uint16, BINS))
+    return True
 
 
 @inline
@@ -66,20 +71,20 @@ def _lowest_prices(prices: np.ndarray) -> tuple[Any, Any]:
 
 
 @inline
-def _cheapest(prices: np.ndarray, lowest: Any) -> int:
-    """The first table that has the lowest price for the stretch."""
-    for table in range(0, TABLES, _WIDTH):
+def _close_stretch(prices: np.ndarray, lowest: Any, choices: np.ndarray, start: int, end: int) -> None:
+    """Give a stretch of contexts the first table that has its lowest price."""
+    choice = 0
+    for table in range(TABLES - _WIDTH, -1, -_WIDTH):
         found = mask_bits(load(prices, TABLES + table, _WIDTH) == lowest)
-        if found:
-            return table + trailing_zeros(found)
-    return CERTAIN + 1  # no symbol was counted
+        choice = table + trailing_zeros(found) if found else choice
+    for context in range(start, end):
+        put(choices, context, choice)
 
 
 @kernel
 def choose_tables(
     keys: np.ndarray,
     large: np.ndarray,
-    count: int,
     channels: int,
     costs: np.ndarray,
     encoding: np.ndarray,
@@ -87,33 +92,31 @@ def choose_tables(
     prices: np.ndarray,
     choices: np.ndarray,
     codes: np.ndarray,
-) -> None:
-    """Fill `choices`, and `codes` with the encoding of each key. `counts` is all zeros before and after.
+) -> float:
+    """Fill `choices`, and `codes` with the entry of each key. Returns about how many bytes the symbols will take.
 
-    A stretch of contexts shares one table for as long as a change would not pay for its place in the header.
+    A stretch of contexts shares one table for as long as a change would not pay for its place in the header. The
+    second row of `prices` is that of the stretch. `counts` is all zeros before and after.
     """
-    stride = count // (OCTET * _OCTETS_PER_CHANNEL * min(channels, 3)) + 1
-    _count(keys, large, count, stride, counts)
+    stride = len(keys) // (_KEYS_PER_CHANNEL * min(channels, 3)) + 1
+    _count(keys, large, stride, counts)
+    bits = 0.0
     for first in range(0, channels * CONTEXTS, CONTEXTS):
-        start, lowest = first, np.float32(-1)
+        start, lowest = first, np.float32(0)
+        store(prices, TABLES, splat(0, np.float32, TABLES))
         for context in range(first, first + CONTEXTS):
-            used = _price(counts, context, costs, prices)
-            last = context == first + OUTSIDE
-            if not (used or last):
+            if not _price(counts, context, costs, prices):
                 continue
             alone, together = _lowest_prices(prices)
-            joins = lowest >= 0 and (together - lowest - alone) * stride <= _CHANGE_BITS
-            if last or (lowest >= 0 and not joins):
-                table = _cheapest(prices, lowest) if lowest >= 0 else CERTAIN + 1
-                for member in range(start, context):
-                    put(choices, member, table)
-                start = context
-            for table in range(0, TABLES, _WIDTH):
-                price = load(prices, table, _WIDTH)
-                store(prices, TABLES + table, price + load(prices, TABLES + table, _WIDTH) if joins else price)
-            lowest = together if joins else alone
-        put(choices, first + OUTSIDE, CERTAIN)
+            if (together - lowest - alone) * stride > _CHANGE_BITS:
+                _close_stretch(prices, lowest, choices, start, context)
+                store(prices, TABLES, load(prices, 0, TABLES))
+                start, bits, lowest = context, bits + float(lowest), alone
+            else:
+                store(prices, TABLES, load(prices, 0, TABLES) + load(prices, TABLES, TABLES))
+                lowest = together
+        _close_stretch(prices, lowest, choices, start, first + CONTEXTS)
+        bits += float(lowest)
     for context in range(channels * CONTEXTS):
-        for index in range(0, 2 * SYMBOLS, _WIDTH):
-            code = load(encoding, get(choices, context) * 2 * SYMBOLS + index, _WIDTH)
-            store(codes, context * 2 * SYMBOLS + index, code)
+        store(codes, context * SYMBOLS, load(encoding, get(choices, context) * SYMBOLS, SYMBOLS))
+    return bits * stride / 8

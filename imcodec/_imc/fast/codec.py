@@ -1,122 +1,138 @@
-"""The tiles of the "fast" method, as the container sees them."""
+"""The tiles of the "fast" method, as the container sees them. A tile is cut into parts, which the kernels code."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
 from imcodec._core.errors import CorruptError
 from imcodec._core.samples import read_only
 from imcodec._imc.fast.choosing import choose_tables
-from imcodec._imc.fast.decoder import decode_samples
-from imcodec._imc.fast.encoder import code_symbols, find_symbols, finish_part
-from imcodec._imc.fast.fitting import fit_predictors, gather_points
+from imcodec._imc.fast.decoder import SLACK, decode_samples
+from imcodec._imc.fast.encoder import FIRST_KEY, code_symbols, find_symbols, finish_part
+from imcodec._imc.fast.fitting import fit_predictors
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, read_header
-from imcodec._imc.fast.tables import STATE_BITS, build_tables
+from imcodec._imc.fast.history import start_history
+from imcodec._imc.fast.rans import choose_state_count
+from imcodec._imc.fast.sampling import gather_points
+from imcodec._imc.fast.tables import build_tables
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS
-from imcodec._imc.fast.workspace import Workspace
+from imcodec._imc.fast.workspace import Workspace, borrow
 from imcodec._imc.methods import Tick
 
-_TILE_SAMPLES = 1 << 19
-_TILE_COLUMNS = 2048
+_NARROW = 64  # a tall tile that is narrower than this would leave most lanes idle, so it is coded transposed
 
-_TABLES = build_tables()
-_idle: list[Workspace] = []
+_SMALL_TILE, _LARGE_TILE, _LARGEST_TILE = 1 << 18, 1 << 21, 1 << 26  # in samples
+_TILE_PIXELS = MAX_ROWS * 2048
+_FEWEST_PIXELS = 64 * 64  # that are worth the headers of their channels
+
+_ESCAPES, _DECODING, _ENCODING, _COSTS = build_tables()
+
+
+def _even_share(length: int, most: int) -> int:
+    """The length of the fewest equal pieces, of at most `most`, that cover `length`."""
+    return -(-length // -(-length // most))
 
 
 def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
-    columns = -(-width // -(-width // _TILE_COLUMNS))
-    rows = min(max(_TILE_SAMPLES // (columns * channels), 128), MAX_ROWS)
-    rows = -(-height // -(-height // rows))
-    return min(-(-rows // LANES) * LANES, height), columns
+    """Bands as high as a part, since rows are lanes, and as wide as the frame, since those need no copying."""
+    pixels = min(max(_LARGE_TILE // channels, _FEWEST_PIXELS), _TILE_PIXELS, max(_LARGEST_TILE // channels, 1))
+    rows = min(height, MAX_ROWS, max(pixels // MAX_ROWS // LANES * LANES, LANES), pixels)
+    columns = _even_share(width, pixels // rows)
+    rows *= max(_SMALL_TILE // (rows * columns * channels), 1)
+    return min(-(-_even_share(height, rows) // LANES) * LANES, rows, height), columns
 
 
-def _parts(tile: np.ndarray) -> Iterator[np.ndarray]:
+def _parts(tile: np.ndarray) -> Iterable[np.ndarray]:
+    """Views of the parts, in their order."""
+    if tile.shape[1] < _NARROW and tile.shape[0] > 4 * tile.shape[1]:
+        tile = tile.swapaxes(0, 1)
     height, width, channels = tile.shape
-    starts = range(0, height, MAX_ROWS), range(0, width, MAX_COLUMNS), range(0, channels, MAX_CHANNELS)
-    for y, x, c in itertools.product(*starts):
-        yield tile[y : y + MAX_ROWS, x : x + MAX_COLUMNS, c : c + MAX_CHANNELS]
-
-
-def _borrow() -> Workspace:
-    try:
-        return _idle.pop()
-    except IndexError:
-        return Workspace()
+    if height <= MAX_ROWS and width <= MAX_COLUMNS and channels <= MAX_CHANNELS:
+        return (tile,)
+    starts = itertools.product(
+        range(0, height, MAX_ROWS), range(0, width, MAX_COLUMNS), range(0, channels, MAX_CHANNELS)
+    )
+    return (tile[y : y + MAX_ROWS, x : x + MAX_COLUMNS, c : c + MAX_CHANNELS] for y, x, c in starts)
 
 
 def _encode_part(part: np.ndarray, depth: int, w: Workspace) -> np.ndarray | None:
-    channels = part.shape[2]
+    """The bytes of a part, or None if they would be far more than its samples."""
+    predictors = w.predictors[: part.shape[2]]
+    fit_predictors(w.points, gather_points(part, w.points, predictors), depth, w.scaled, w.equations, predictors)
+    start_history(w.history, predictors)
     w.reserve_keys(*part.shape)
-    points = gather_points(part, w.points, w.predictors)
-    fit_predictors(w.points, points, channels, w.scaled, w.equations, w.predictors)
-    keys, runs = find_symbols(part, depth, w.predictors, w.history, w.stage, w.lines, w.keys, w.large, w.runs)
-    choose_tables(
-        w.keys, w.large, keys, channels, _TABLES.costs, _TABLES.encoding, w.counts, w.prices, w.choices, w.codes
-    )
-    data = w.reserve_data(max(keys * STATE_BITS // 8, part.nbytes) + 3 * MAX_HEADER_BYTES)
-    *writer, marked = code_symbols(w.keys, keys, w.codes, _TABLES.successors, data, w.marks)
+    end, runs = find_symbols(part, depth, predictors, w.history, w.stage, w.lines, w.keys, w.large, w.runs)
+    keys, large = w.keys[FIRST_KEY:end], w.large[FIRST_KEY:end]
+    size = choose_tables(keys, large, len(predictors), _COSTS, _ENCODING, w.counts, w.prices, w.choices, w.codes)
+    data, count = w.reserve_data(part.nbytes + 2 * MAX_HEADER_BYTES), choose_state_count(size)
+    offset, marks = code_symbols(w.keys, end, w.codes, w.states, count, data, w.marks)
     start = finish_part(
         data,
-        tuple(writer),
+        offset,
         w.keys,
         w.large,
-        w.marks[:marked],
+        w.marks[:marks],
+        _ESCAPES,
         w.runs[:runs],
+        w.states[:count],
         depth,
-        channels,
-        w.predictors,
+        predictors,
         w.choices,
-        _TABLES.limits,
-        _TABLES.orders,
     )
     return None if start < 0 else data[start:].copy()
 
 
 def encode_tile(tile: np.ndarray, bits: int, tick: Tick) -> np.ndarray | None:
-    workspace = _borrow()
     pieces = []
-    for part in _parts(tile):
-        pieces.append(_encode_part(read_only(np.ascontiguousarray(part)), bits, workspace))
-        tick(part.size)
-    _idle.append(workspace)
-    if any(piece is None for piece in pieces) or sum(map(len, pieces)) > tile.nbytes:
-        return None
-    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    with borrow() as workspace:
+        for part in _parts(tile):
+            piece = _encode_part(read_only(np.ascontiguousarray(part)), bits, workspace)
+            if piece is None:
+                return None
+            pieces.append(piece)
+            tick(part.size)
+    data = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    return data if len(data) <= tile.nbytes else None
+
+
+def _decode_part(data: np.ndarray, offset: int, part: np.ndarray, depth: int, w: Workspace) -> int:
+    """Fill a C-ordered part from byte `offset` of data that end with SLACK, and return the offset after it."""
+    size, predictors = len(data) - SLACK, w.predictors[: part.shape[2]]
+    sections = read_header(data, offset, depth, predictors, w.choices, w.states)
+    if not 0 < sections[-1] <= size:
+        raise CorruptError("its coded samples have an invalid header")
+    start_history(w.history, predictors)
+    offset = decode_samples(
+        data,
+        size,
+        sections,
+        part,
+        depth,
+        predictors,
+        w.choices,
+        _DECODING,
+        _ESCAPES,
+        w.states,
+        w.pending,
+        w.history,
+        w.stage,
+        w.lines,
+    )
+    if offset < 0:
+        raise CorruptError("its coded samples do not fill their bytes exactly")
+    return offset
 
 
 def decode_tile(data: np.ndarray, tile: np.ndarray, bits: int, tick: Tick) -> None:
-    w = _borrow()
-    size, offset = len(data), 0
-    padded = w.reserve_data(size + 2 * MAX_HEADER_BYTES)
-    padded[:size] = data
-    for part in _parts(tile):
-        target = part if part.flags.c_contiguous else np.empty(part.shape, part.dtype)
-        position = read_header(padded, offset, bits, part.shape[2], w.predictors, w.choices)
-        if position < 0:
-            raise CorruptError("a tile has an invalid header")
-        offset = decode_samples(
-            padded,
-            position,
-            size,
-            target,
-            bits,
-            w.predictors,
-            w.choices,
-            _TABLES.decoding,
-            _TABLES.limits,
-            _TABLES.orders,
-            w.starts,
-            w.group,
-            w.history,
-            w.stage,
-            w.lines,
-        )
-        if offset < 0:
-            raise CorruptError("a tile's samples do not match its bytes")
-        if target is not part:
-            part[...] = target
-        tick(part.size)
-    _idle.append(w)
-    if offset != size:
-        raise CorruptError("a tile has bytes after its last sample")
+    with borrow() as workspace:
+        padded, offset = workspace.reserve_data(len(data) + SLACK), 0
+        padded[: len(data)] = data
+        for part in _parts(tile):
+            target = part if part.flags.c_contiguous else np.empty(part.shape, part.dtype)
+            offset = _decode_part(padded, offset, target, bits, workspace)
+            if target is not part:
+                part[...] = target
+            tick(part.size)
+    if offset != len(data):
+        raise CorruptError("bytes follow its last coded sample")

@@ -1,149 +1,200 @@
-"""Decoding the samples of a part."""
+"""Decoding the samples of a part.
+
+A line takes three passes: its contexts, its symbols, its samples. Each is a short loop whose iterations are
+independent, so the CPU overlaps them; in one loop, it would wait for each group in turn.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put, trailing_zeros
+from imcodec._core.intrinsics import get, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import convert, load, mask_bits, splat, store
-from imcodec._imc.fast import model
-from imcodec._imc.fast.bits import low_bits, peek, read, read_number
-from imcodec._imc.fast.header import LENGTH_ORDER, RUN_ORDER
-from imcodec._imc.fast.model import CONTEXTS
-from imcodec._imc.fast.tables import ESCAPE, STATE_BITS, STATES
-from imcodec._imc.fast.wavefront import (
-    LANES,
-    OCTET,
-    batch_steps,
-    line_pitch,
-    lines_to_rows,
-    rows_at,
-    step_count,
-    stored_channel,
+from imcodec._core.vector import (
+    convert,
+    gather,
+    lane_numbers,
+    load,
+    look_up,
+    mask_bits,
+    reinterpret,
+    shuffler,
+    splat,
+    store,
+    where,
 )
+from imcodec._imc.fast import model, wavefront
+from imcodec._imc.fast.bits import read_number
+from imcodec._imc.fast.header import MAX_HEADER_BYTES, Sections
+from imcodec._imc.fast.history import finish_line, place_of, remember
+from imcodec._imc.fast.model import CONTEXTS, LEVELS
+from imcodec._imc.fast.predictors import KIND, REFERENCE
+from imcodec._imc.fast.rans import LOW_STATE, MAX_STATES, QUEUE_TRAVEL, refill, take_symbols
+from imcodec._imc.fast.tables import ESCAPE
+from imcodec._imc.fast.wavefront import LANES, MAX_ROWS, PITCH, Span
 
-# Where `group` keeps the contexts of a group's lanes, their symbols, and the states of the coder.
-_CONTEXTS, _SYMBOLS, _STATES = 0, LANES, 2 * LANES
-GROUP_SIZE = 3 * LANES
+SLACK = max(MAX_HEADER_BYTES, 16 * MAX_ROWS)  # more than a header, or the symbols and escapes of a line, can take
+
+# `pending` carries these from pass to pass, for the groups of a line that have symbols.
+_PREDICTIONS, _FRACTIONS, _ACTIVITIES, _TABLES, _SYMBOLS, _SLOTS = (index * PITCH for index in range(6))
+PENDING_SIZE = 6 * PITCH
+
+_HALF = LANES // 2
+# These take the pairs of the even lanes and the pairs of the odd lanes. They compile to a shift and a blend.
+_firsts, _seconds = (shuffler(*(lane + lane % 2 * (LANES - 1) + half for lane in range(LANES))) for half in (0, 1))
 
 
 @inline
-def _decode_symbol(
-    decoding: np.ndarray, starts: np.ndarray, group: np.ndarray, lane: int, state: int, word: int
-) -> tuple[int, int, int]:
-    """One step of tANS. Returns the next state, the rest of the word, and a number whose low byte is the bits used."""
-    entry = get(decoding, get(starts, get(group, _CONTEXTS + lane)) + state)
-    put(group, _SYMBOLS + lane, entry)
-    return (entry >> 16) + low_bits(word, entry & 63), word >> (entry & 63), entry
+def _tables_of(choices: np.ndarray, turn: int, contexts: Any) -> Any:
+    """The table of each lane, from a look-up for each kind of context."""
+    narrow = convert(contexts, np.int8)
+    level, start = narrow & (LEVELS - 1), turn * CONTEXTS
+    first = look_up(load(choices, start, LEVELS), level)
+    second = look_up(load(choices, start + LEVELS, LEVELS), level)
+    third = look_up(load(choices, start + 2 * LEVELS, LEVELS), level)
+    return convert(where(narrow >= 2 * LEVELS, third, where(narrow >= LEVELS, second, first)), np.uint16)
 
 
 @inline
-def _decode_four(
-    data: np.ndarray, position: int, decoding: np.ndarray, starts: np.ndarray, group: np.ndarray, lane: int, states: Any
+def _decode_round(
+    data: np.ndarray,
+    offset: int,
+    decoding: np.ndarray,
+    states: np.ndarray,
+    head: int,
+    tail: int,
+    pending: np.ndarray,
+    start: int,
+    count: int,
+) -> int:
+    """Decode `count` pending symbols, with as many states from the head of the queue, which then go to its tail."""
+    for at in range(0, count, LANES):
+        tables = load(pending, _TABLES + start + at, LANES)
+        store(pending, _SLOTS + at, tables << 8 | load(states, head + at, LANES) & 255)
+    for at in range(0, count, LANES):
+        even = reinterpret(gather(decoding, pending, _SLOTS + at, 2, _HALF), np.uint16)
+        odd = reinterpret(gather(decoding, pending, _SLOTS + at + 1, 2, _HALF), np.uint16)
+        store(pending, _SYMBOLS + start + at, _seconds(even, odd))
+        store(pending, _SLOTS + at, take_symbols(load(states, head + at, LANES), _firsts(even, odd)))
+    for at in range(0, count, LANES):
+        refilled, offset = refill(data, offset, load(pending, _SLOTS + at, LANES), min(count - at, LANES))
+        store(states, tail + at, refilled)
+    return offset
+
+
+@inline
+def _read_escapes(
+    data: np.ndarray, position: int, escapes: np.ndarray, pending: np.ndarray, listed: int, span: Span
 ) -> tuple[Any, int]:
-    a, word, used_a = _decode_symbol(decoding, starts, group, lane, states[0], peek(data, position))
-    b, word, used_b = _decode_symbol(decoding, starts, group, lane + 1, states[1], word)
-    c, word, used_c = _decode_symbol(decoding, starts, group, lane + 2, states[2], word)
-    d, word, used_d = _decode_symbol(decoding, starts, group, lane + 3, states[3], word)
-    return (a, b, c, d), position + ((used_a + used_b + used_c + used_d) & 255)
+    """The folded errors of a group, and the position of the next escape."""
+    folded = load(pending, _SYMBOLS + listed, LANES)
+    lanes = mask_bits(folded == ESCAPE) & wavefront.inside_bits(span)
+    while lanes:
+        lane = trailing_zeros(lanes)
+        table = get(pending, _TABLES + listed + lane)
+        excess, position = read_number(data, position, get(escapes, 2 * table + 1))
+        folded = where(lane_numbers(np.int16, LANES) == lane, get(escapes, 2 * table) + excess, folded)
+        lanes &= lanes - 1
+    return folded, position
 
 
 @inline
-def _read_states(data: np.ndarray, position: int) -> tuple[Any, int]:
-    word, position = read(data, position, 4 * STATE_BITS)
-    mask = STATES - 1
-    return (word & mask, word >> STATE_BITS & mask, word >> 2 * STATE_BITS & mask, word >> 3 * STATE_BITS), position
+def _park(pending: np.ndarray, index: int, lanes: Any) -> None:
+    store(pending, index, convert(lanes, np.uint16))
+
+
+@inline
+def _parked(pending: np.ndarray, index: int) -> Any:
+    return convert(load(pending, index, LANES), np.int16)
 
 
 @kernel
 def decode_samples(
     data: np.ndarray,
-    position: int,
     size: int,
+    sections: Sections,
     tile: np.ndarray,
     depth: int,
     predictors: np.ndarray,
     choices: np.ndarray,
     decoding: np.ndarray,
-    limits: np.ndarray,
-    orders: np.ndarray,
-    starts: np.ndarray,
-    group: np.ndarray,
+    escapes: np.ndarray,
+    states: np.ndarray,
+    pending: np.ndarray,
     history: np.ndarray,
     stage: np.ndarray,
     lines: np.ndarray,
 ) -> int:
-    """Fill a part from the bits after its header. Returns the index after its last byte, or -1 if it is corrupt.
+    """Fill a part whose header is read. Returns the index after its last byte, or -1 if it is corrupt.
 
-    The stream is the first `size` bytes of `data`. Positions are checked once for each group, so SLACK more follow.
+    The stream is the first `size` bytes of `data`. Positions are checked once for each line, so SLACK more follow.
     """
     height, width, channels = tile.shape
-    pitch, batch = line_pitch(height), batch_steps(channels)
-    run_bits, position = read_number(data, position, LENGTH_ORDER)
-    escape_bits, run_position = read_number(data, position, LENGTH_ORDER)
-    runs_end = escape_position = run_position + run_bits
-    escapes_end = escape_position + escape_bits
-    if escapes_end > 8 * size:
-        return -1
-    first_states, position = _read_states(data, escapes_end)
-    last_states, position = _read_states(data, position)
-    run, run_position = read_number(data, run_position, RUN_ORDER)
-    for index in range(channels * CONTEXTS):
-        put(starts, index, get(choices, index) * STATES)
-    model.start_history(history, predictors, height, channels)
+    state_count, run_order, run_position, escape_position, offset = sections
+    runs_end, escapes_end = escape_position, 8 * offset
+    run, run_position = read_number(data, run_position, run_order)
+    head = 0
 
-    for batch_start in range(0, step_count(height, width), batch):
-        for step in range(batch_start, min(batch_start + batch, step_count(height, width))):
-            top, bottom = rows_at(step, height, width)
-            first_row, end_row = model.group_rows(step, height, width)
+    steps, batch = wavefront.step_count(height, width), wavefront.batch_steps(channels)
+    for batch_start in range(0, steps, batch):
+        for step in range(batch_start, min(batch_start + batch, steps)):
+            top, bottom = wavefront.rows_at(step, height, width)
+            first_row, end_row = wavefront.group_rows(step, height, width)
             for turn in range(channels):
-                back = get(predictors, turn * model.PREDICTOR_SIZE + model.REFERENCE)
-                line = ((step - batch_start) * channels + stored_channel(turn, channels)) * pitch
-                base_line = ((step - batch_start) * channels + stored_channel(turn - back, channels)) * pitch
+                line, base_line = wavefront.lines_of(step - batch_start, turn, predictors[turn, REFERENCE], channels)
+                kind = predictors[turn, KIND]
+                waiting = listed = start = end = 0
                 for row in range(first_row, end_row, LANES):
-                    place, span = (turn, step, row, pitch), model.span_of(row, top, bottom)
-                    base = load(lines, base_line + row, LANES) & (-1 if back else 0)
-                    activity = model.expected_activity(history, place)
-                    prediction, fraction, flat = model.predict(history, place, predictors, base, depth)
-                    folded = splat(0, np.uint16, LANES)
-                    coded = span[0] < span[1]
-                    if coded and model.all_zero(activity, span):
-                        coded, run = run == 0, run - 1
-                        if coded:
-                            run, run_position = read_number(data, run_position, RUN_ORDER)
-                    if coded:
-                        contexts = model.find_contexts(activity, fraction, flat, span) + turn * CONTEXTS
-                        store(group, _CONTEXTS, convert(contexts, np.uint16))
-                        store(group, _SYMBOLS, folded)
-                        for lane in range(span[0] & -OCTET, span[1], OCTET):
-                            first_states, position = _decode_four(
-                                data, position, decoding, starts, group, lane, first_states
-                            )
-                            last_states, position = _decode_four(
-                                data, position, decoding, starts, group, lane + 4, last_states
-                            )
-                        folded = load(group, _SYMBOLS, LANES) >> 8
-                        escaped = mask_bits(folded == ESCAPE)
-                        if escaped:
-                            store(group, _SYMBOLS, folded)
-                            while escaped:
-                                lane = trailing_zeros(escaped)
-                                table = get(choices, get(group, _CONTEXTS + lane))
-                                excess, escape_position = read_number(data, escape_position, get(orders, table))
-                                put(group, _SYMBOLS + lane, get(limits, table) + excess)
-                                escaped &= escaped - 1
-                            folded = load(group, _SYMBOLS, LANES)
-                        if max(position, run_position, escape_position) > 8 * size:
-                            return -1
-                    error = model.toward_fraction(model.unfold(folded), fraction)
-                    samples = (prediction + error) & ((1 << depth) - 1)
-                    store(lines, line + row, samples)
-                    model.remember(history, place, span, samples - base, samples - prediction, folded, activity)
-                model.extend_upward(history, turn, step, pitch)
-        lines_to_rows(lines, batch_start, stage, tile)
+                    place, span = place_of(turn, step, row), (top - row, bottom - row)
+                    base, activity = load(lines, base_line + row, LANES), model.expected_activity(history, place)
+                    prediction, fraction, flat = model.predict(history, place, kind, base, depth)
+                    inside = wavefront.inside_bits(span)
+                    if mask_bits(activity != 0) & inside == 0:
+                        if run or not inside:
+                            run -= inside != 0
+                            nothing = splat(0, np.int16, LANES)
+                            store(lines, line + row, prediction)
+                            remember(history, place, span, prediction - base, nothing, nothing)
+                            continue
+                        run, run_position = read_number(data, run_position, run_order)
+                    contexts = model.find_contexts(history, place, activity, fraction, flat)
+                    store(pending, _TABLES + listed, _tables_of(choices, turn, contexts))
+                    _park(pending, _PREDICTIONS + listed, prediction)
+                    _park(pending, _FRACTIONS + listed, fraction)
+                    _park(pending, _ACTIVITIES + listed, activity)
+                    waiting |= 1 << row // LANES
+                    start, end, listed = max(start, span[0]), listed + min(span[1], LANES), listed + LANES
 
-    leftover = run | position & 7 | run_position - runs_end | escape_position - escapes_end
-    for state in first_states + last_states:
-        leftover |= state
-    return -1 if leftover or position > 8 * size else position >> 3
+                while start < end:
+                    count = min(end - start, state_count)
+                    offset = _decode_round(
+                        data, offset, decoding, states, head, head + state_count, pending, start, count
+                    )
+                    start, head = start + count, head + count
+                    if head >= QUEUE_TRAVEL:
+                        store(states, 0, load(states, head, MAX_STATES))
+                        head = 0
+
+                listed = 0
+                while waiting:
+                    row = LANES * trailing_zeros(waiting)
+                    place, span = place_of(turn, step, row), (top - row, bottom - row)
+                    folded, escape_position = _read_escapes(data, escape_position, escapes, pending, listed, span)
+                    prediction = _parked(pending, _PREDICTIONS + listed)
+                    samples = prediction + model.unfold(folded, _parked(pending, _FRACTIONS + listed))
+                    samples &= (1 << depth) - 1
+                    store(lines, line + row, samples)
+                    activity = model.updated_activity(_parked(pending, _ACTIVITIES + listed), folded)
+                    values = samples - load(lines, base_line + row, LANES)
+                    remember(history, place, span, values, activity, samples - prediction)
+                    waiting, listed = waiting & (waiting - 1), listed + LANES
+
+                if offset > size or run_position > runs_end or escape_position > escapes_end:
+                    return -1
+                finish_line(history, turn, step, first_row, end_row)
+        wavefront.lines_to_rows(lines, batch_start, stage, tile)
+
+    for index in range(head, head + state_count):
+        if get(states, index) != LOW_STATE:
+            return -1
+    return offset if (run, run_position, escape_position) == (0, runs_end, escapes_end) else -1

@@ -7,55 +7,54 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
-from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import convert, load, reinterpret, splat, store, total, where
+from imcodec._core.intrinsics import get
+from imcodec._core.jit import inline, kernel, subroutine
+from imcodec._core.vector import convert, count_ones, load, mask_bits, reinterpret, splat, store, total, where
 from imcodec._imc.fast import model
-from imcodec._imc.fast.model import CORNER, NEIGHBOURS, PRECISION, REFERENCE, SPATIAL_TAPS, TAPS
-from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS, stored_channel
+from imcodec._imc.fast.predictors import (
+    EDGE,
+    FLOOR,
+    KIND,
+    MEDIAN,
+    MIN_PRECISION,
+    ONE_BANK,
+    PRECISION,
+    REFERENCE,
+    SPATIAL_TAPS,
+    SPLIT,
+    TAPS,
+    TWO_BANKS,
+    bank_count,
+    tap_count,
+)
+from imcodec._imc.fast.sampling import CHANNEL, ROW, SAMPLE
+from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS
 
-_MAX_POINTS = 1024
-_ROW = _MAX_POINTS + LANES  # not a power of two, which would crowd the rows into a few cache sets
+# After the rows of the channels, `points` has these for the channel being fitted: what the weights multiply, the errors
+# of the edge prediction and of the median, and W - N. Then come two rows of zeros, and the errors of each channel.
+_TERMS = MAX_CHANNELS * CHANNEL
+_TARGET = _TERMS + TAPS * ROW
+_MEDIAN_ERROR = _TARGET + ROW
+_STEP = _MEDIAN_ERROR + ROW
+_ERRORS = _STEP + 3 * ROW
+POINTS_SIZE = _ERRORS + MAX_CHANNELS * ROW
+# `scaled` has the terms and the target as floats, and then one of those rows for the busy points alone.
+_BUSY_TERM = (TAPS + 1) * ROW
+SCALED_SIZE = _BUSY_TERM + ROW
+# The normal equations of the calm points, the busy points and all points.
+_CALM, _BUSY, _ALL = range(3)
+EQUATIONS_SHAPE = (3, TAPS, TAPS + 1)
 
-# `points` has rows for the neighbours and the sample of each channel, then for the terms of the channel being fitted.
-_SAMPLE = SPATIAL_TAPS
-_TERMS = MAX_CHANNELS * (SPATIAL_TAPS + 1)
-_TARGET = TAPS  # the last term: the error of the edge prediction
-_ERRORS = _TERMS + TAPS + 1  # two rows of zeros, then the errors of each channel
-POINTS_SIZE = (_ERRORS + 2 + MAX_CHANNELS) * _ROW
-SCALED_SIZE = (TAPS + 1) * _ROW
-
-_RIDGE = 0.01
-_LOG_UNIT = 128  # of `_log_size`
-
-
-@kernel
-def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) -> int:
-    """Note the corner and some pixels with their neighbours. Returns how many pixels."""
-    height, width, channels = tile.shape
-    for turn in range(channels):
-        predictors[turn, CORNER] = get(tile, stored_channel(turn, channels))
-    rows, columns = height - 2, width - 3
-    inner = max(rows, 0) * max(columns, 0)
-    count = min(max(inner // 32, min(inner, 256)), _MAX_POINTS) & -LANES
-    for point in range(count):
-        # The golden ratio spreads the columns evenly.
-        row, column = 2 + point * rows // count, 2 + ((point * 40503 & 65535) * columns >> 16)
-        for turn in range(channels):
-            index = (row * width + column) * channels + stored_channel(turn, channels)
-            to = turn * (SPATIAL_TAPS + 1) * _ROW + point
-            for up, right in NEIGHBOURS:
-                put(points, to, get(tile, index + (right - up * width) * channels))
-                to += _ROW
-            put(points, to, get(tile, index))
-    return count
+_BIT = 128  # the unit of `_log_size`
+_BEST_PRECISION = 6
+_BANK_COST = 8 * _BIT  # about what a bank gains on the points by chance
 
 
 @inline
 def _values(points: np.ndarray, turn: int, back: int, which: int, at: int) -> Any:
     """A neighbour or the sample of some points, less that of the reference channel."""
-    index = (turn * (SPATIAL_TAPS + 1) + which) * _ROW + at
-    return load(points, index, LANES) - (load(points, index - back * (SPATIAL_TAPS + 1) * _ROW, LANES) & -min(back, 1))
+    index = turn * CHANNEL + which * ROW + at
+    return load(points, index, LANES) - (load(points, index - back * CHANNEL, LANES) & -min(back, 1))
 
 
 @inline
@@ -72,108 +71,159 @@ def _size(values: Any) -> Any:
 
 
 @inline
-def _log_size(errors: Any) -> int:
-    """About the bits that errors take, plus a constant: a float's bits are nearly its logarithm."""
-    return total(reinterpret(_size(errors) + 1, np.int32) >> 16)
+def _log_size(errors: Any, depth: int) -> int:
+    """The sum of about log2(1 + error**2) / 2, which follows their bits: those of a float are nearly its logarithm."""
+    error = convert(model.reduced(errors, depth), np.float32)
+    return total((reinterpret(error * error + 1, np.int32) >> 17) - 127 * _BIT // 2)
 
 
 @inline
-def _choose_reference(points: np.ndarray, count: int, turn: int) -> tuple[int, int]:
-    """The reference that makes the edge prediction best, and the size of its errors."""
+def _is_large(points: np.ndarray, index: int, bits: int) -> Any:
+    return abs(load(points, index, LANES)) >> bits != 0
+
+
+@subroutine
+def _bits_that_hold(points: np.ndarray, row: int, count: int, least: int, exceptions: int) -> int:
+    """The least bit length, from `least`, that all but some of a row's numbers stay within."""
+    for bits in range(least, 15):
+        large = 0
+        for at in range(0, count, LANES):
+            large += count_ones(mask_bits(_is_large(points, row + at, bits)))
+        if large <= exceptions:
+            return bits
+    return 15
+
+
+@inline
+def _choose_reference(points: np.ndarray, count: int, turn: int, depth: int) -> int:
+    """The reference that makes the edge prediction best."""
     best, best_size = 0, 1 << 62
     for back in range(min(turn, 3) + 1):
         size = 0
         for at in range(0, count, LANES):
-            size += _log_size(_values(points, turn, back, _SAMPLE, at) - _edge(points, turn, back, at)[0])
+            size += _log_size(_values(points, turn, back, SAMPLE, at) - _edge(points, turn, back, at)[0], depth)
         if size < best_size:
             best, best_size = back, size
-    return best, best_size
+    return best
 
 
 @inline
 def _find_terms(points: np.ndarray, scaled: np.ndarray, count: int, turn: int, back: int) -> None:
-    """Find what the weights multiply, and the target. Busy points are scaled down, or they would decide the fit."""
+    """Find what the weights multiply, and the target. Rough points are scaled down, or they would decide the fit."""
     for at in range(0, count, LANES):
         edge, flat = _edge(points, turn, back, at)
-        target = _values(points, turn, back, _SAMPLE, at) - edge
-        store(points, (_TERMS + _TARGET) * _ROW + at, target)
-        busy = 2 * _size(target) + 4
+        target = _values(points, turn, back, SAMPLE, at) - edge
+        store(points, _TARGET + at, target)
+        west, north = _values(points, turn, back, 0, at), _values(points, turn, back, 1, at)
+        median = model.median_prediction(west, north, _values(points, turn, back, 3, at))
+        store(points, _MEDIAN_ERROR + at, target + edge - median)
+        store(points, _STEP + at, west - north)
+        roughness = 2 * _size(target) + 4
         for tap in range(TAPS):
             if tap < SPATIAL_TAPS:
                 term = _values(points, turn, back, tap, at) - edge
             else:
-                term = load(points, (_ERRORS + turn + TAPS - 1 - tap) * _ROW + at, LANES)
-            store(points, (_TERMS + tap) * _ROW + at, where(flat, 0, term))
+                term = load(points, _ERRORS + (turn + SPATIAL_TAPS - 1 - tap) * ROW + at, LANES)
+            store(points, _TERMS + tap * ROW + at, where(flat, 0, term))
             if tap < 4:
-                busy += _size(term)
+                roughness += _size(term)
         # Halving the bits of a float, and taking them from a constant, gives about its inverse square root.
-        scale = reinterpret(0x5F400000 - (reinterpret(busy, np.int32) >> 1), np.float32)
-        for term_row in range(TAPS + 1):
-            term = load(points, (_TERMS + term_row) * _ROW + at, LANES)
-            store(scaled, term_row * _ROW + at, convert(term, np.float32) * scale)
+        scale = reinterpret(0x5F400000 - (reinterpret(roughness, np.int32) >> 1), np.float32)
+        for index in range(at, _BUSY_TERM, ROW):
+            store(scaled, index, convert(load(points, _TERMS + index, LANES), np.float32) * scale)
 
 
 @inline
-def _choose_precision(points: np.ndarray, count: int) -> int:
-    """The finest weights with which the 16-bit sum of the correction seldom wraps."""
-    for precision in range(6, 1, -1):
-        wraps = splat(0, np.int16, LANES)
-        for at in range(0, count, LANES):
-            target = load(points, (_TERMS + _TARGET) * _ROW + at, LANES)
-            wraps = where(abs(target) >> (15 - precision) != 0, wraps + 1, wraps)
-        if total(wraps) * 32 <= count:
-            return precision
-    return 1
-
-
-@inline
-def _solve(scaled: np.ndarray, count: int, equations: np.ndarray, predictor: np.ndarray) -> None:
-    """Gaussian elimination on the normal equations. Each weight is rounded in turn, and the rest make up for it."""
+def _find_equations(
+    points: np.ndarray, scaled: np.ndarray, count: int, taps: int, split: int, equations: np.ndarray
+) -> None:
+    """Fill the upper triangles of the normal equations."""
     for row in range(TAPS):
+        for at in range(0, count, LANES):
+            term = load(scaled, row * ROW + at, LANES)
+            store(scaled, _BUSY_TERM + at, where(_is_large(points, _STEP + at, split), term, 0))
         for column in range(row, TAPS + 1):
-            products = splat(0, np.float32, LANES)
-            for at in range(0, count, LANES):
-                products += load(scaled, row * _ROW + at, LANES) * load(scaled, column * _ROW + at, LANES)
-            equations[row, column] = total(products)
-        equations[row, row] = equations[row, row] * 1.0001 + _RIDGE
+            of_all = of_busy = splat(0, np.float32, LANES)
+            exists = row < taps and not taps <= column < TAPS
+            for at in range(0, count if exists else 0, LANES):
+                other = load(scaled, column * ROW + at, LANES)
+                of_all += load(scaled, row * ROW + at, LANES) * other
+                of_busy += load(scaled, _BUSY_TERM + at, LANES) * other
+            equations[_CALM, row, column] = total(of_all - of_busy)
+            equations[_BUSY, row, column], equations[_ALL, row, column] = total(of_busy), total(of_all)
+
+
+@subroutine
+def _solve(equations: np.ndarray, predictor: np.ndarray, bank: int) -> None:
+    """Gaussian elimination. Each weight is rounded in turn, and the rest make up for it."""
     for pivot in range(TAPS):
+        equations[pivot, pivot] = max(equations[pivot, pivot], 0) + 0.1  # a term that adds nothing gets no weight
         for row in range(pivot + 1, TAPS):
-            factor = equations[pivot, row] / equations[pivot, pivot]
+            ratio = equations[pivot, row] / equations[pivot, pivot]
             for column in range(row, TAPS + 1):
-                equations[row, column] -= factor * equations[pivot, column]
+                equations[row, column] -= ratio * equations[pivot, column]
     for row in range(TAPS - 1, -1, -1):
         rest = equations[row, TAPS] * (1 << predictor[PRECISION])
         for column in range(row + 1, TAPS):
-            rest -= equations[row, column] * predictor[column]
-        predictor[row] = int(min(max(rest / equations[row, row], -127.0), 127.0) + 128.5) - 128
+            rest -= equations[row, column] * predictor[bank * TAPS + column]
+        weight = rest / equations[row, row]
+        predictor[bank * TAPS + row] = int(min(weight, 127) + 128.5) - 128 if weight > -127 else -127
 
 
-@inline
-def _find_errors(points: np.ndarray, count: int, turn: int, predictor: np.ndarray) -> int:
-    """Note the errors of a predictor for the later channels, and return their size."""
-    size = 0
+@subroutine
+def _try(points: np.ndarray, count: int, turn: int, depth: int, predictor: np.ndarray, kind: int) -> int:
+    """Give a predictor a kind: note its errors for the later channels, and return their size."""
+    predictor[KIND], precision, size = kind, predictor[PRECISION], 0
     for at in range(0, count, LANES):
-        correction = splat(0, np.int16, LANES)
-        for tap in range(TAPS):
-            correction += get(predictor, tap) * load(points, (_TERMS + tap) * _ROW + at, LANES)
-        errors = load(points, (_TERMS + _TARGET) * _ROW + at, LANES) - model.rounded(correction, predictor[PRECISION])
-        store(points, (_ERRORS + 2 + turn) * _ROW + at, errors)
-        size += _log_size(errors)
+        errors = target = load(points, (_MEDIAN_ERROR if kind == MEDIAN else _TARGET) + at, LANES)
+        for bank in range(bank_count(kind)):
+            correction = splat(1 << precision >> 1, np.int16, LANES)
+            for tap in range(TAPS):
+                correction += get(predictor, bank * TAPS + tap) * load(points, _TERMS + tap * ROW + at, LANES)
+            applies = _is_large(points, _STEP + at, predictor[SPLIT]) | (bank == 0)
+            errors = where(applies, target - (correction >> precision), errors)
+        store(points, _ERRORS + turn * ROW + at, errors)
+        size += _log_size(errors, depth)
     return size
 
 
 @kernel
 def fit_predictors(
-    points: np.ndarray, count: int, channels: int, scaled: np.ndarray, equations: np.ndarray, predictors: np.ndarray
+    points: np.ndarray, count: int, depth: int, scaled: np.ndarray, equations: np.ndarray, predictors: np.ndarray
 ) -> None:
-    """Fill in each channel's reference, precision and weights. The weights are zero unless they do better."""
-    for turn in range(channels):
+    """Fill in the predictors. Each bank of weights must pay for its bytes and its time."""
+    # A second bank slows coding. A grey image has no other channel to gain from, so it always takes what it can get.
+    time_cost = count * _BIT // 64 if len(predictors) > 1 else 0
+    for turn in range(len(predictors)):
         predictor = predictors[turn]
-        back, plain_size = _choose_reference(points, count, turn)
-        _find_terms(points, scaled, count, turn, back)
-        predictor[REFERENCE], predictor[PRECISION] = back, _choose_precision(points, count)
-        _solve(scaled, count, equations, predictor)
-        if _find_errors(points, count, turn, predictor) >= plain_size:
-            for tap in range(TAPS):
-                predictor[tap] = 0
-            _find_errors(points, count, turn, predictor)
+        predictor[REFERENCE] = _choose_reference(points, count, turn, depth)
+        _find_terms(points, scaled, count, turn, predictor[REFERENCE])
+        # The weighted sum has 16 bits, and should seldom wrap.
+        target_bits = _bits_that_hold(points, _TARGET, count, 15 - _BEST_PRECISION, count // 32)
+        predictor[PRECISION] = max(15 - target_bits, MIN_PRECISION)
+        predictor[SPLIT] = _bits_that_hold(points, _STEP, count, 2, count * 7 // 16)
+        _find_equations(points, scaled, count, tap_count(turn), predictor[SPLIT], equations)
+
+        _solve(equations[_CALM], predictor, 0)
+        store(predictor, TAPS, splat(0, np.int16, TAPS))
+        calm_alone = _try(points, count, turn, depth, predictor, TWO_BANKS)
+        _solve(equations[_BUSY], predictor, 1)
+        two_banks = _try(points, count, turn, depth, predictor, TWO_BANKS) + _BANK_COST
+        if calm_alone <= two_banks:  # sharp edges are often best left to the edge prediction
+            store(predictor, TAPS, splat(0, np.int16, TAPS))
+        two_banks = min(calm_alone, two_banks) + _BANK_COST + time_cost
+        calm = load(predictor, 0, TAPS)
+        _solve(equations[_ALL], predictor, 0)
+        one_bank = _try(points, count, turn, depth, predictor, ONE_BANK) + _BANK_COST // 2
+        median = _try(points, count, turn, depth, predictor, MEDIAN)
+        best, best_size = EDGE, _try(points, count, turn, depth, predictor, EDGE)
+        if 4 * median // 3 + _BIT > best_size:  # the contexts explain more of the edge prediction's errors
+            median = best_size
+        for kind, size in ((ONE_BANK, one_bank), (TWO_BANKS, two_banks), (MEDIAN, median)):
+            if size < best_size:
+                best, best_size = kind, size
+        if best == TWO_BANKS:
+            store(predictor, 0, calm)
+        size = _try(points, count, turn, depth, predictor, best)
+        # Put the typical error in the middle of the levels.
+        predictor[FLOOR] = min(max(2 * size // (_BIT * max(count, 1)) - 4, 0), 10)

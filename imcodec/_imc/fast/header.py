@@ -1,73 +1,109 @@
-"""The start of a part: each channel's predictor and choice of tables."""
+"""The start of a part: each channel's predictor and choice of tables, the coder's states, and where the rest lies."""
 
 import numpy as np
 
 from imcodec._core.intrinsics import trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._imc.fast.bits import Writer, prepend, prepend_number, read, read_number
-from imcodec._imc.fast.model import CORNER, OUTSIDE, PRECISION, REFERENCE, SPATIAL_TAPS, TAPS
-from imcodec._imc.fast.tables import CERTAIN
+from imcodec._imc.fast.model import CONTEXTS
+from imcodec._imc.fast.predictors import (
+    CORNER,
+    KIND,
+    MIN_PRECISION,
+    PRECISION,
+    REFERENCE,
+    TAPS,
+    bank_count,
+    tap_count,
+)
+from imcodec._imc.fast.rans import LOW_STATE
 
-MAX_HEADER_BYTES = 2048  # what `read_header` may read, whatever the bits
-LENGTH_ORDER = 8  # of the numbers that give the lengths of the sections
-RUN_ORDER = 0
+MAX_HEADER_BYTES = 2048  # also the most that `read_header` reads, whatever the bits
+_REPEAT_ORDER = 1
+_LENGTH_ORDER = 8
+
+# The number of states, the order of the runs, the first bits of the runs and escapes, the first byte of the symbols.
+Sections = tuple[int, int, int, int, int]
+_INVALID = (0, 0, 0, 0, 0)
 
 
 @inline
-def _taps(turn: int) -> int:
-    return min(SPATIAL_TAPS + turn, TAPS)
+def _field_bits(field: int, depth: int) -> int:
+    return (2, 3, 4, 2, 4, depth)[field - KIND]
+
+
+@inline
+def _weight_bits(predictors: np.ndarray, turn: int, index: int) -> int:
+    return 8 if index // TAPS < bank_count(predictors[turn, KIND]) and index % TAPS < tap_count(turn) else 0
 
 
 @inline
 def prepend_header(
-    data: np.ndarray, writer: Writer, depth: int, channels: int, predictors: np.ndarray, choices: np.ndarray
+    data: np.ndarray,
+    writer: Writer,
+    depth: int,
+    predictors: np.ndarray,
+    choices: np.ndarray,
+    states: np.ndarray,
+    run_order: int,
+    run_bits: int,
+    escape_bits: int,
 ) -> int:
     """Finish a part, and return the index of its first byte."""
-    for turn in range(channels - 1, -1, -1):
-        end = OUTSIDE
-        for context in range(OUTSIDE - 1, -1, -1):
+    writer = prepend_number(data, prepend_number(data, writer, escape_bits, _LENGTH_ORDER), run_bits, _LENGTH_ORDER)
+    writer = prepend(data, writer, run_order, 3)
+    for index in range(len(states) - 1, -1, -1):
+        writer = prepend(data, writer, states[index], 16)
+    writer = prepend(data, writer, len(states) - 1, 8)
+    for turn in range(len(predictors) - 1, -1, -1):
+        end = CONTEXTS
+        for context in range(CONTEXTS - 1, -1, -1):
             if context == 0 or choices[turn, context] != choices[turn, context - 1]:
-                writer = prepend_number(data, prepend(data, writer, choices[turn, context], 8), end - context - 1, 1)
-                end = context
-        weighted = False
-        for tap in range(TAPS):
-            weighted |= predictors[turn, tap] != 0
-        if weighted:
-            for tap in range(_taps(turn) - 1, -1, -1):
-                writer = prepend(data, writer, predictors[turn, tap], 8)
-        precision = predictors[turn, PRECISION] if weighted else 0
-        fields = precision | predictors[turn, REFERENCE] << 3 | predictors[turn, CORNER] << 5
-        writer = prepend(data, writer, fields, 5 + depth)
+                writer = prepend(data, writer, choices[turn, context], 8)
+                writer, end = prepend_number(data, writer, end - context - 1, _REPEAT_ORDER), context
+        for index in range(2 * TAPS - 1, -1, -1):
+            writer = prepend(data, writer, predictors[turn, index], _weight_bits(predictors, turn, index))
+        for field in range(CORNER, KIND - 1, -1):
+            writer = prepend(data, writer, predictors[turn, field], _field_bits(field, depth))
     writer = prepend(data, writer, 1, 1)  # ends the padding
     return prepend(data, writer, 0, -writer[2] & 7)[0]
 
 
 @kernel
 def read_header(
-    data: np.ndarray, offset: int, depth: int, channels: int, predictors: np.ndarray, choices: np.ndarray
-) -> int:
-    """The position after the header, or -1 if it breaks a rule."""
+    data: np.ndarray, offset: int, depth: int, predictors: np.ndarray, choices: np.ndarray, states: np.ndarray
+) -> Sections:
+    """Fill the arrays from the header at byte `offset`. The sections are all zero if it breaks a rule."""
     if data[offset] == 0:
-        return -1
+        return _INVALID
     position = 8 * offset + trailing_zeros(data[offset]) + 1
-    for turn in range(channels):
-        fields, position = read(data, position, 5 + depth)
-        precision, reference = fields & 7, fields >> 3 & 3
-        if reference > turn:
-            return -1
-        predictors[turn, PRECISION], predictors[turn, REFERENCE] = max(precision, 1), reference
-        predictors[turn, CORNER] = fields >> 5
-        for tap in range(TAPS):
-            weight, position = read(data, position, 8 if precision and tap < _taps(turn) else 0)
-            predictors[turn, tap] = np.int8(weight)
-        start = 0
-        while start < OUTSIDE:
-            repeats, position = read_number(data, position, 1)
-            table, position = read(data, position, 8)
-            if start + repeats >= OUTSIDE:
-                return -1
-            for context in range(start, start + repeats + 1):
-                choices[turn, context] = table
-            start += repeats + 1
-        choices[turn, OUTSIDE] = CERTAIN
-    return position
+    for turn in range(len(predictors)):
+        for field in range(KIND, CORNER + 1):
+            predictors[turn, field], position = read(data, position, _field_bits(field, depth))
+        if predictors[turn, PRECISION] < MIN_PRECISION or predictors[turn, REFERENCE] > turn:
+            return _INVALID
+        for index in range(2 * TAPS):
+            weight, position = read(data, position, _weight_bits(predictors, turn, index))
+            predictors[turn, index] = np.int8(weight)
+        repeats = table = 0
+        for context in range(CONTEXTS):
+            if repeats:
+                repeats -= 1
+            else:
+                repeats, position = read_number(data, position, _REPEAT_ORDER)
+                table, position = read(data, position, 8)
+            choices[turn, context] = table
+        if repeats:
+            return _INVALID
+    more_states, position = read(data, position, 8)
+    for index in range(1 + more_states):
+        states[index], position = read(data, position, 16)
+        if states[index] < LOW_STATE:
+            return _INVALID
+    run_order, position = read(data, position, 3)
+    run_bits, position = read_number(data, position, _LENGTH_ORDER)
+    escape_bits, position = read_number(data, position, _LENGTH_ORDER)
+    end = position + run_bits + escape_bits
+    if end & 7:
+        return _INVALID
+    return (1 + more_states, run_order, position, position + run_bits, end >> 3)

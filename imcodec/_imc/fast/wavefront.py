@@ -11,18 +11,21 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.vector import convert, load, shuffler, store
+from imcodec._core.vector import convert, lane_numbers, load, prefetch, shuffler, store
 
 LANES = 32  # rows in a group, which is predicted as one vector
-OCTET = 8  # rows whose symbols are coded together, each with a state of its own
 
-MAX_ROWS = 1024
+MAX_ROWS = 256
 MAX_COLUMNS = 4096
 MAX_CHANNELS = 8
 
-MAX_PITCH = MAX_ROWS + LANES
-BATCH_LINES = 128  # the most lines in a batch
+PITCH = MAX_ROWS + LANES  # the distance between lines
+BATCH_LINES = 256  # the most lines in a batch
 BLOCK = 16  # rows that are transposed together
+LINES_SIZE = (BATCH_LINES + 1) * PITCH  # the last line stays zero
+STAGE_SIZE = BLOCK * BATCH_LINES
+
+Span = tuple[int, int]  # the rows that have a sample at a step, counted from the first of a group
 
 _join = shuffler(*range(16))
 # These work within each half of a vector, as the unpack instructions of AVX2 do.
@@ -33,12 +36,6 @@ _zip_high = shuffler(*(half + lane + source for half in (0, 8) for lane in range
 @inline
 def step_count(height: int, width: int) -> int:
     return width + 2 * (height - 1)
-
-
-@inline
-def line_pitch(height: int) -> int:
-    """The distance between lines: whole groups, and one more for the rows above the first."""
-    return (height + 2 * LANES - 1) & -LANES
 
 
 @inline
@@ -57,6 +54,43 @@ def rows_at(step: int, height: int, width: int) -> tuple[int, int]:
 def stored_channel(turn: int, channels: int) -> int:
     """The channel that is coded in a turn. The second of three or more goes first, since it is usually green."""
     return turn ^ 1 if turn < 2 and channels > 2 else turn
+
+
+@inline
+def lines_of(step: int, turn: int, back: int, channels: int) -> tuple[int, int]:
+    """The line of a channel at a step of a batch, and that of its reference channel or else the line of zeros."""
+    reference = step * channels + stored_channel(turn - back, channels) if back else BATCH_LINES
+    return (step * channels + stored_channel(turn, channels)) * PITCH, reference * PITCH
+
+
+@inline
+def group_rows(step: int, height: int, width: int) -> tuple[int, int]:
+    """The first row of the first group at a step, and the end of the rows. They reach columns -2 to `width`."""
+    return max((step - width + 1) >> 1, 0) & -LANES, min((step >> 1) + 2, height)
+
+
+@inline
+def is_partial(span: Span) -> bool:
+    return (-span[0] | span[1] - LANES) < 0
+
+
+@inline
+def inside_bits(span: Span) -> int:
+    """A bit for each lane that has a sample."""
+    if is_partial(span):
+        return ((1 << min(max(span[1], 0), LANES)) - 1) & (-1 << max(span[0], 0))
+    return (1 << LANES) - 1
+
+
+@inline
+def left_of_tile(span: Span) -> Any:
+    """A mask of the lanes that have not reached the tile yet, or lie below it."""
+    return lane_numbers(np.int16, LANES) >= span[1]
+
+
+@inline
+def right_of_tile(span: Span) -> Any:
+    return lane_numbers(np.int16, LANES) < span[0]
 
 
 @inline
@@ -101,13 +135,20 @@ def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) 
 
 
 @inline
-def _row_span(shape: tuple[int, ...], row: int, step: int) -> tuple[int, int, int]:
+def _row_span(shape: tuple[int, ...], row: int, step: int, batch: int) -> tuple[int, int, int]:
     """A row's samples in the batch from `step`: their index in the tile and in the stage, and how many they are."""
     _, width, channels = shape
     column = step - 2 * row
-    first, end = max(column, 0), min(column + batch_steps(channels), width)
+    first, end = max(column, 0), min(column + batch, width)
     staged = (row % BLOCK) * BATCH_LINES + (first - column) * channels
     return (row * width + first) * channels, staged, max(end - first, 0) * channels
+
+
+@inline
+def _prefetch_next(tile: np.ndarray, index: int) -> None:
+    """Ask for a row's part of the next batch. The rows are more streams than the CPU follows by itself."""
+    for ahead in range(32, BATCH_LINES + 1, 32):
+        prefetch(tile, index + ahead)
 
 
 @inline
@@ -119,27 +160,29 @@ def _batch_rows(shape: tuple[int, ...], step: int) -> tuple[int, int]:
 @subroutine
 def rows_to_lines(tile: np.ndarray, step: int, stage: np.ndarray, lines: np.ndarray) -> None:
     """Fill the lines of the batch from `step`. Lanes outside the tile get any value."""
-    height, _, channels = tile.shape
-    pitch = line_pitch(height)
+    channels = tile.shape[2]
+    batch = batch_steps(channels)
     first, end = _batch_rows(tile.shape, step)
     for top in range(first, end, BLOCK):
         for row in range(top, min(top + BLOCK, end)):
-            index, staged, count = _row_span(tile.shape, row, step)
+            index, staged, count = _row_span(tile.shape, row, step, batch)
+            _prefetch_next(tile, index + count)
             _copy(tile, index, stage, staged, count)
-        for line in range(0, batch_steps(channels) * channels, 8):
-            _transpose(stage, line, BATCH_LINES, lines, line * pitch + top, pitch)
+        for line in range(0, batch * channels, 8):
+            _transpose(stage, line, BATCH_LINES, lines, line * PITCH + top, PITCH)
 
 
 @subroutine
 def lines_to_rows(lines: np.ndarray, step: int, stage: np.ndarray, tile: np.ndarray) -> None:
     """The inverse of `rows_to_lines`."""
-    height, _, channels = tile.shape
-    pitch = line_pitch(height)
+    channels = tile.shape[2]
+    batch = batch_steps(channels)
     first, end = _batch_rows(tile.shape, step)
     for top in range(first, end, BLOCK):
-        for line in range(0, batch_steps(channels) * channels, BLOCK):
+        for line in range(0, batch * channels, BLOCK):
             for row in range(0, BLOCK, 8):
-                _transpose(lines, line * pitch + top + row, pitch, stage, row * BATCH_LINES + line, BATCH_LINES)
+                _transpose(lines, line * PITCH + top + row, PITCH, stage, row * BATCH_LINES + line, BATCH_LINES)
         for row in range(top, min(top + BLOCK, end)):
-            index, staged, count = _row_span(tile.shape, row, step)
+            index, staged, count = _row_span(tile.shape, row, step, batch)
+            _prefetch_next(tile, index + count)
             _copy(stage, staged, tile, index, count)

@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from imcodec._imc.fast import fitting, model
-from imcodec._imc.fast.decoder import GROUP_SIZE
+from imcodec._imc.fast import fitting
+from imcodec._imc.fast.decoder import PENDING_SIZE
+from imcodec._imc.fast.history import HISTORY_SIZE
+from imcodec._imc.fast.model import CONTEXTS
+from imcodec._imc.fast.predictors import PREDICTOR_SIZE
+from imcodec._imc.fast.rans import MIN_CHOSEN_STATES, QUEUE_SIZE
 from imcodec._imc.fast.tables import BINS, SYMBOLS, TABLES
-from imcodec._imc.fast.wavefront import BATCH_LINES, BLOCK, LANES, MAX_CHANNELS, MAX_PITCH, OCTET
+from imcodec._imc.fast.wavefront import LANES, LINES_SIZE, MAX_CHANNELS, STAGE_SIZE
 
 _CACHE_LINE = 64
+_MAX_IDLE_BYTES = 16 << 20
 
 
 def _aligned(size: int, dtype: type) -> np.ndarray:
@@ -19,37 +24,57 @@ def _aligned(size: int, dtype: type) -> np.ndarray:
 
 
 class Workspace:
-    """What one thread needs to code a part. Pages that are never touched take no memory."""
+    """What one thread needs to code a part. As a context, it becomes free for reuse unless there was an error."""
 
     def __init__(self) -> None:
-        contexts = MAX_CHANNELS * model.CONTEXTS
-        self.predictors = np.zeros((MAX_CHANNELS, model.PREDICTOR_SIZE), np.int16)
-        self.choices = np.zeros((MAX_CHANNELS, model.CONTEXTS), np.uint8)
-        self.history = _aligned(model.HISTORY_SIZE, np.int16)
-        self.stage = _aligned(BLOCK * BATCH_LINES, np.int16)
-        self.lines = _aligned(BATCH_LINES * MAX_PITCH, np.int16)
+        self.predictors = np.zeros((MAX_CHANNELS, PREDICTOR_SIZE), np.int16)
+        self.choices = np.zeros((MAX_CHANNELS, CONTEXTS), np.uint8)
+        self.history = _aligned(HISTORY_SIZE, np.int16)
+        self.stage = _aligned(STAGE_SIZE, np.int16)
+        self.lines = _aligned(LINES_SIZE, np.int16)
+        self.states = _aligned(QUEUE_SIZE, np.uint16)
+        self.pending = _aligned(PENDING_SIZE, np.uint16)
         self.data = np.empty(0, np.uint8)
-        # For decoding.
-        self.starts = _aligned(contexts, np.int64)
-        self.group = _aligned(GROUP_SIZE, np.uint16)
-        # For encoding.
+        # The rest is for encoding.
         self.points = _aligned(fitting.POINTS_SIZE, np.int16)
         self.scaled = _aligned(fitting.SCALED_SIZE, np.float32)
-        self.equations = np.zeros((model.TAPS, model.TAPS + 1))
-        self.counts = _aligned(contexts * BINS, np.uint16)
+        self.equations = np.zeros(fitting.EQUATIONS_SHAPE)
+        self.counts = _aligned(MAX_CHANNELS * CONTEXTS * BINS, np.uint16)
         self.prices = _aligned(2 * TABLES, np.float32)
-        self.codes = _aligned(contexts * SYMBOLS * 2, np.int32)
+        self.codes = _aligned(MAX_CHANNELS * CONTEXTS * SYMBOLS, np.uint16)
         self.keys = self.large = np.empty(0, np.uint16)
-        self.marks = self.runs = np.empty(0, np.int32)
+        self.runs, self.marks = np.empty(0, np.int32), np.empty(0, np.int64)
+
+    def __enter__(self) -> "Workspace":
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type is None and self.data.nbytes + 3 * self.keys.nbytes <= _MAX_IDLE_BYTES:
+            _idle.append(self)
 
     def reserve_data(self, size: int) -> np.ndarray:
+        """Exactly `size` bytes, of any content."""
         if len(self.data) < size:
             self.data = np.empty(size, np.uint8)
-        return self.data
+        return self.data[:size]
 
     def reserve_keys(self, height: int, width: int, channels: int) -> None:
-        """Make room for the keys of a part. An octet has samples for 14 more steps than a row."""
-        octets = -(-height // OCTET) * (width + 2 * (OCTET - 1)) * channels
-        if len(self.marks) <= octets:
-            self.keys, self.large = (_aligned(octets * OCTET + 2 * LANES, np.uint16) for _ in range(2))
-            self.marks, self.runs = (np.empty(octets + 1, np.int32) for _ in range(2))
+        """Make room for the keys, the marks and the runs of a part."""
+        count = height * width * channels
+        if len(self.keys) < count + 3 * LANES:
+            self.keys, self.large = (_aligned(count + 3 * LANES, np.uint16) for _ in range(2))
+            self.marks = np.empty(count // MIN_CHOSEN_STATES + 1, np.int64)
+        groups = -(-height // LANES) * (width + 2 * LANES) * channels
+        if len(self.runs) < groups:
+            self.runs = np.empty(groups, np.int32)
+
+
+_idle: list[Workspace] = []
+
+
+def borrow() -> Workspace:
+    """A workspace that no one else has."""
+    try:
+        return _idle.pop()
+    except IndexError:
+        return Workspace()

@@ -1,0 +1,103 @@
+"""rANS (Duda's range variant of asymmetric numeral systems), a vector of states at a time.
+
+A state is from 2**8 up to 2**16, and its low byte is a slot of a table. The states share one stream of bytes. Those
+that need a byte in the same round take consecutive ones in the order of their lanes, which a shuffle arranges.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.jit import inline
+from imcodec._core.vector import convert, count_ones, load, look_up, mask_bits, reinterpret, shuffler, store, where
+from imcodec._imc.fast.wavefront import LANES
+
+SLOTS = 256  # the sum of a table's frequencies
+LOW_STATE = 256
+MAX_STATES = 256
+MIN_CHOSEN_STATES = 8
+
+# The states wait in a queue that moves along an array, and is now and then put back.
+QUEUE_TRAVEL = 2048
+QUEUE_SIZE = QUEUE_TRAVEL + 2 * MAX_STATES + LANES
+
+_OCTET = 8  # the lanes that one shuffle serves
+
+
+def choose_state_count(size: float) -> int:
+    """The states for about `size` bytes of symbols. More of them decode faster, but each costs a byte and a half."""
+    if size < 12_000:
+        return min(max(int(size) // 128, MIN_CHOSEN_STATES), LANES)
+    return 2 * LANES if size < 60_000 else 4 * LANES
+
+
+def _byte_shuffles() -> tuple[np.ndarray, np.ndarray]:
+    """For each set of lanes of an octet, the shuffles that deal bytes out to them, and that move theirs to the end."""
+    chosen = np.arange(1 << _OCTET)[:, None] >> np.arange(_OCTET) & 1
+    dealt, collected = chosen.cumsum(1) - chosen, np.argsort(chosen, kind="stable")
+    low_byte = sys.byteorder == "big"
+    return np.repeat(dealt, 2, axis=1).astype(np.uint8), np.tile(2 * collected + low_byte, 2).astype(np.uint8)
+
+
+_DEAL, _COLLECT = _byte_shuffles()
+
+_join_octets = shuffler(*range(2 * _OCTET))
+_join_halves = shuffler(*range(LANES))
+_octet_0, _octet_1, _octet_2, _octet_3 = (shuffler(*range(start, start + _OCTET)) for start in range(0, LANES, _OCTET))
+
+
+@inline
+def _deal(data: np.ndarray, offset: int, lanes: int) -> tuple[Any, int]:
+    """Read a byte into both halves of each of the chosen lanes of an octet."""
+    dealt = look_up(load(data, offset, 16), load(_DEAL, 16 * lanes, 16))
+    return reinterpret(dealt, np.uint16), offset + count_ones(lanes)
+
+
+@inline
+def _collect(data: np.ndarray, offset: int, lanes: int, states: Any) -> int:
+    """Write the low bytes of the chosen lanes of an octet before `offset`."""
+    store(data, offset - 16, look_up(reinterpret(states, np.uint8), load(_COLLECT, 16 * lanes, 16)))
+    return offset - count_ones(lanes)
+
+
+@inline
+def take_symbols(states: Any, entries: Any) -> Any:
+    """The states without the symbols of their slots. An entry is (frequency - 1) << 8 | rank of the slot."""
+    return (entries >> 8) * (states >> 8) + ((states >> 8) + (entries & 255))
+
+
+@inline
+def refill(data: np.ndarray, offset: int, states: Any, count: int) -> tuple[Any, int]:
+    """Give a byte to those of the first `count` states that have become too low."""
+    low = states < LOW_STATE
+    lanes = mask_bits(low) & ((1 << count) - 1)
+    a, offset = _deal(data, offset, lanes & 255)
+    b, offset = _deal(data, offset, lanes >> 8 & 255)
+    c, offset = _deal(data, offset, lanes >> 16 & 255)
+    d, offset = _deal(data, offset, lanes >> 24)
+    return where(low, states << 8 | _join_halves(_join_octets(a, b), _join_octets(c, d)) & 255, states), offset
+
+
+@inline
+def encode_round(data: np.ndarray, offset: int, states: Any, entries: Any, count: int) -> tuple[Any, int]:
+    """Put a symbol on each of the last `count` states. An entry is (frequency - 1) << 8 | first slot.
+
+    The 16 bytes before the new offset are overwritten.
+    """
+    frequencies = (entries >> 8) + 1
+    high = states >> 8 >= frequencies
+    lanes, kept = mask_bits(high) & (-1 << (LANES - count)), where(high, states >> 8, states)
+    # There is no division of integer lanes. That of floats is exact for numbers this small.
+    quotients = convert(convert(convert(kept, np.float32) / convert(frequencies, np.float32), np.int32), np.uint16)
+    offset = _collect(data, offset, lanes >> 24, _octet_3(states, states))
+    offset = _collect(data, offset, lanes >> 16 & 255, _octet_2(states, states))
+    offset = _collect(data, offset, lanes >> 8 & 255, _octet_1(states, states))
+    offset = _collect(data, offset, lanes & 255, _octet_0(states, states))
+    return kept + (entries & 255) + quotients * (SLOTS - frequencies), offset
+
+
+@inline
+def is_last_symbol(entries: Any) -> Any:
+    """Which of the encoder's entries reach to the last slot."""
+    return (entries >> 8) + (entries & 255) == SLOTS - 1

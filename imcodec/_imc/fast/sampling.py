@@ -1,0 +1,80 @@
+"""The pixels from which the encoder chooses its predictors."""
+
+import numpy as np
+
+from imcodec._core.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit import inline, kernel
+from imcodec._core.vector import load, mask_bits
+from imcodec._imc.fast.predictors import CORNER, NEIGHBOURS, SPATIAL_TAPS
+from imcodec._imc.fast.wavefront import LANES, stored_channel
+
+_MIN_POINTS, _MAX_POINTS = 384, 2048
+_PIXELS_PER_POINT = 128
+_PROBES = 64
+_LOOKOUT = 64  # the samples that a point searches for a change
+
+# `points` has a column for each point. Each channel has a row for each neighbour, and one for the sample.
+ROW = _MAX_POINTS + LANES  # not a power of two, which would crowd the rows into a few cache sets
+SAMPLE = SPATIAL_TAPS
+CHANNEL = (SAMPLE + 1) * ROW
+
+
+@inline
+def scattered(index: int, length: int) -> int:
+    """A place under `length`. Multiples of the golden ratio cover the range evenly, and follow no period."""
+    return (index * 40503 & 0xFFFF) * length >> 16
+
+
+@inline
+def _is_mostly_flat(tile: np.ndarray) -> bool:
+    height, width, channels = tile.shape
+    changes = 0
+    for probe in range(_PROBES):
+        index = ((1 + probe * (height - 1) // _PROBES) * width + scattered(probe, width)) * channels + probe % channels
+        changes += get(tile, index) != get(tile, index - width * channels)
+    return changes < _PROBES // 8
+
+
+@inline
+def _near_a_change(tile: np.ndarray, point: int, row: int, column: int) -> tuple[int, int]:
+    """One of eight pixels around the next that differs from its W or N, if that is close."""
+    height, width, channels = tile.shape
+    index = (row * width + column) * channels
+    if row == 0 or index + _LOOKOUT > tile.size:
+        return row, column
+    samples, left = load(tile, index, _LOOKOUT), load(tile, index - channels, _LOOKOUT)
+    changes = mask_bits((samples != left) | (samples != load(tile, index - width * channels, _LOOKOUT)))
+    if not changes:
+        return row, column
+    column += trailing_zeros(changes) // channels + (point & 3) - 1
+    return min(row + (point >> 2 & 1), height - 1), min(max(column, 4), width - 2)
+
+
+@kernel
+def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) -> int:
+    """Note the corner, and some pixels with their neighbours. Returns how many: a multiple of LANES."""
+    height, width, channels = tile.shape
+    for turn in range(channels):
+        predictors[turn, CORNER] = get(tile, stored_channel(turn, channels))
+    columns = max(width - 5, 0)  # those whose neighbours are inside on the left and the right
+    count = min(_MIN_POINTS + height * columns // _PIXELS_PER_POINT, height * columns, _MAX_POINTS) & -LANES
+    seeking = height > 1 and _is_mostly_flat(tile)  # all predictors agree where it is flat
+    for point in range(count):
+        row, column = point * height // count, 4 + scattered(point, columns)
+        if seeking:
+            row, column = _near_a_change(tile, point, row, column)
+        # Above the tile, each row repeats the one below it, two columns further right.
+        here = row * width + column
+        above = here - (width if row > 0 else 2)
+        top = above - (width if row > 1 else 2)
+        for turn in range(channels):
+            channel, to = stored_channel(turn, channels), turn * CHANNEL + point
+            for up, right in NEIGHBOURS:
+                put(
+                    points,
+                    to,
+                    get(tile, ((here if up == 0 else above if up == 1 else top) + right) * channels + channel),
+                )
+                to += ROW
+            put(points, to, get(tile, here * channels + channel))
+    return count

@@ -1,0 +1,177 @@
+"""A decoder of "fast" tiles in plain Python, written from docs/imc-fast.md. It shares no code with imcodec."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from tests.support import ROOT
+
+NEIGHBOURS = ((0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0), (-2, 1), (-1, -2))
+
+
+def wrap(value):
+    return (value + 32768) % 65536 - 32768
+
+
+def clamp(value, low, high):
+    return min(max(value, low), high)
+
+
+@functools.cache
+def tables():
+    """The page defines the tables by a program, so run that."""
+    page = (ROOT / "docs" / "imc-fast.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python\n")[1].split("```")[0], names)
+    return names["tables"]
+
+
+class Bits:
+    def __init__(self, data, position):
+        self.data, self.position = data, position
+
+    def field(self, count):
+        start, self.position = self.position, self.position + count
+        return sum((self.data[(start + i) // 8] >> (start + i) % 8 & 1) << i for i in range(count))
+
+    def zeros(self):
+        return next(count for count in itertools.count() if self.field(1))
+
+    def number(self, order):
+        zeros = self.zeros()
+        assert zeros <= 24
+        rest = self.field(order + max(zeros - 4, 0))
+        return ((zeros if zeros <= 4 else 3 + (1 << (zeros - 4))) << order) + rest
+
+
+class Channel:
+    def __init__(self, bits, earlier, depth, width):
+        turn = len(earlier)
+        self.earlier, self.depth, self.width = earlier[::-1], depth, width
+        self.kind, self.precision, self.split, back, self.floor, self.corner = map(bits.field, (2, 3, 4, 2, 4, depth))
+        assert self.precision >= 2 and back <= turn
+        self.reference = earlier[-back] if back else None
+        self.banks = [
+            [(bits.field(8) ^ 128) - 128 for _ in range(min(8 + turn, 10))]
+            for _ in range(self.kind if self.kind < 3 else 0)
+        ]
+        self.tables = []
+        while len(self.tables) < 48:
+            self.tables += (bits.number(1) + 1) * [bits.field(8)]
+        assert len(self.tables) == 48
+        self.samples, self.errors, self.places = {}, {}, {}
+
+    def place(self, y, x):
+        """The value and the activity."""
+        if y < 0:
+            return self.place(0, x + 2 * y)
+        if x < 0 and y == 0:
+            return wrap(self.corner - (self.reference.corner if self.reference else 0)), 0
+        if x < 0:
+            return self.place(y - 1, x + 1)
+        return self.places[y, min(x, self.width - 1)]
+
+    def base(self, y, x):
+        return self.reference.samples[y, x] if self.reference else 0
+
+    def expected(self, y, x):
+        return (self.place(y, x - 1)[1] >> 1) + ((self.place(y - 1, x)[1] + self.place(y - 1, x + 1)[1]) >> 2)
+
+    def predict(self, y, x):
+        """The prediction, the fraction and the context."""
+        values = [self.place(y + dy, x + dx)[0] for dy, dx in NEIGHBOURS]
+        w, n, nw, ne = values[:4]
+        a, b = wrap(w - nw), wrap(n - nw)
+        edge = nw + clamp(wrap(a + b), min(a, b), max(a, b))
+        flat = w == n == nw == ne
+        if flat:
+            guess, fraction = w, 0
+        elif self.banks:
+            bank = self.banks[self.kind == 2 and abs(wrap(w - n)) >= 1 << self.split]
+            terms = [value - edge for value in values] + [channel.errors[y, x] for channel in self.earlier[:2]]
+            total = sum(weight * term for weight, term in zip(bank, terms, strict=True))
+            guess = edge + (wrap(total + (1 << (self.precision - 1))) >> self.precision)
+            fraction = wrap(total << (16 - self.precision))
+        else:
+            guess = edge if self.kind == 0 else n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
+            fraction = 16384 if nw in (w, n) else 0
+        prediction = wrap(guess + self.base(y, x))
+        if self.depth < 16:
+            prediction = clamp(prediction, 0, 2**self.depth - 1)
+        v = self.expected(y, x) + 4
+        level = clamp(2 * (v.bit_length() - 3) + (v >> (v.bit_length() - 2) & 1) - self.floor, 0, 15)
+        return prediction, fraction, level + (32 if flat else 0 if -16384 <= fraction < 16384 else 16)
+
+    def decode(self, y, x, read_error):
+        prediction, fraction, context = self.predict(y, x)
+        folded = read_error(self.tables[context])
+        error = (folded + 1) >> 1 if folded % 2 else -(folded >> 1)
+        sample = (prediction + (-error if fraction < 0 else error)) % 2**self.depth
+        expected = self.expected(y, x)
+        self.samples[y, x], self.errors[y, x] = sample, sample - prediction
+        self.places[y, x] = wrap(sample - self.base(y, x)), (expected >> 1) + (expected >> 3) + 3 * min(folded, 4000)
+
+
+class Part:
+    def __init__(self, data, offset, shape, depth):
+        self.data, self.shape = data, shape
+        bits = Bits(data, 8 * offset)
+        assert bits.zeros() <= 7
+        self.channels = []
+        for _ in range(shape[2]):
+            self.channels.append(Channel(bits, self.channels, depth, shape[1]))
+        self.states = [bits.field(16) for _ in range(bits.field(8) + 1)]
+        assert min(self.states) >= 256
+        self.run_order, run_bits, escape_bits = bits.field(3), bits.number(8), bits.number(8)
+        self.runs, self.escapes = bits, Bits(data, bits.position + run_bits)
+        self.ends = self.escapes.position, self.escapes.position + escape_bits
+        self.offset, odd_bits = divmod(self.ends[1], 8)
+        assert odd_bits == 0
+        self.symbols = 0
+
+    def read_error(self, table):
+        frequencies, order = tables()[table]
+        index = self.symbols % len(self.states)
+        high, rank = divmod(self.states[index], 256)
+        symbol = 0
+        while rank >= frequencies[symbol]:
+            rank, symbol = rank - frequencies[symbol], symbol + 1
+        state = frequencies[symbol] * high + rank
+        if state < 256:
+            state, self.offset = (state << 8) + self.data[self.offset], self.offset + 1
+        self.states[index], self.symbols = state, self.symbols + 1
+        folded = symbol + self.escapes.number(order) if symbol == len(frequencies) - 1 else symbol
+        assert folded < 65536
+        return folded
+
+    def decode(self):
+        height, width, count = self.shape
+        run = self.runs.number(self.run_order)
+        for step, channel, top in itertools.product(range(width + 2 * height - 2), self.channels, range(0, height, 32)):
+            group = [(y, step - 2 * y) for y in range(top, min(top + 32, height)) if 0 <= step - 2 * y < width]
+            skipped = False
+            if group and not any(channel.expected(*place) for place in group):
+                skipped = run > 0
+                run = run - 1 if skipped else self.runs.number(self.run_order)
+            for place in group:
+                channel.decode(*place, (lambda table: 0) if skipped else self.read_error)
+        assert set(self.states) == {256} and run == 0 and (self.runs.position, self.escapes.position) == self.ends
+        stored = self.channels[1::-1] + self.channels[2:] if count >= 3 else self.channels
+        return [[[channel.samples[y, x] for channel in stored] for x in range(width)] for y in range(height)]
+
+
+def decode_tile(data, height, width, channels, bits):
+    """The samples of a tile, as (height, width, channels)."""
+    tile = np.zeros((height, width, channels), np.uint8 if bits <= 8 else np.uint16)
+    view = tile.swapaxes(0, 1) if width < 64 and height > 4 * width else tile
+    data, offset = bytes(data), 0
+    for y, x, c in itertools.product(
+        range(0, view.shape[0], 256), range(0, view.shape[1], 4096), range(0, channels, 8)
+    ):
+        target = view[y : y + 256, x : x + 4096, c : c + 8]
+        part = Part(data, offset, target.shape, bits)
+        target[...] = part.decode()
+        offset = part.offset
+    assert offset == len(data)
+    return tile
