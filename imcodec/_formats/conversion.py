@@ -13,7 +13,7 @@ import imcodec
 from imcodec._core.errors import Error, UnsupportedError
 from imcodec._formats import registry, stacks, text_keys
 from imcodec._formats.compare import losses, sample_difference
-from imcodec._formats.fitting import with_depth
+from imcodec._formats.fitting import apply_palette, with_depth
 from imcodec._formats.picture import Context, Picture
 
 
@@ -87,6 +87,8 @@ class Conversion:
         if request.bits is not None:
             picture = with_depth(picture, request.bits)
         picture = self._writer.fit(picture, request.suffix)
+        if request.tolerance:
+            picture = apply_palette(picture, "a palette's indices allow no error")
         if request.format != "tiff":
             picture = picture.noting(*text_keys.cautions(picture.metadata))
         self._picture = self._meter.counting(picture.cached())
@@ -193,16 +195,15 @@ class DicomConversion:
         request = self._request
         near = request.options.get("near", 0)
         compress = False if request.decompress else True if near or "method" in request.options else None
-        registry.module("dicom_pixels").reserve(self._source, self._context)
         registry.module("dicom").transcode(
-            self._source, target, compress=compress, near=near, verify=request.verify, threads=self._context.threads
+            self._source, target, self._context, compress=compress, near=near, verify=request.verify
         )
         return []
 
     def compare(self, existing: BinaryIO) -> tuple[str | None, list[str]]:
         trial = io.BytesIO()
         self.write(trial)
-        return registry.module("dicom_pixels").difference(trial.getvalue(), existing.read()), []
+        return registry.module("dicom").difference(trial.getvalue(), existing.read()), []
 
 
 def prepare(source: BinaryIO, request: Request, context: Context) -> Conversion | DicomConversion:

@@ -38,10 +38,8 @@ def rgb_palette(metadata: Metadata) -> np.ndarray:
     return palette[:, :3] if (palette[:, 3:] == np.iinfo(palette.dtype).max).all() else palette
 
 
-def apply_palette(picture: Picture, reason: str) -> Picture:
-    """The picture with colours in place of indices, and a note that gives the reason."""
-    if picture.metadata.palette is None:
-        return picture
+def with_colors(picture: Picture) -> Picture:
+    """A picture that has a palette, with colours in place of its indices."""
     palette = palette_with_alpha(picture.metadata)
     return picture.mapped(
         lambda frame: look_up(palette, frame),
@@ -49,7 +47,14 @@ def apply_palette(picture: Picture, reason: str) -> Picture:
         dtype=palette.dtype,
         bits=full_bits(palette.dtype),
         metadata=dataclasses.replace(picture.metadata, palette=None, transparent=None, maxval=None),
-    ).noting(f"{reason}, so colours are stored in place of indices")
+    )
+
+
+def apply_palette(picture: Picture, reason: str) -> Picture:
+    """The picture without any palette, and with a note that gives the reason if it had one."""
+    if picture.metadata.palette is None:
+        return picture
+    return with_colors(picture).noting(f"{reason}, so colours are stored in place of indices")
 
 
 def with_depth(picture: Picture, bits: int) -> Picture:

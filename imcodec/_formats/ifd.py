@@ -65,7 +65,7 @@ def read_directory(file: BinaryIO, layout: Layout, offset: int, depth: int = 0) 
     (following,) = layout.offset.unpack(file.read(layout.offset.size).ljust(layout.offset.size, b"\0"))
     directory: Directory = {}
     for code, kind, count, value in layout.entry.iter_unpack(table):
-        if kind not in _SIZES:  # TIFF 6.0 has readers skip these
+        if kind not in _SIZES or code in directory:  # readers skip unknown types, and take the first of a tag
             continue
         size = count * _SIZES[kind]
         data = value[:size] if size <= len(value) else _read(file, layout.offset.unpack(value)[0], size)

@@ -1,11 +1,11 @@
 """Whatever else Pillow reads and writes.
 
-Pillow changes samples without a word in both directions. Sources that it would change are refused here, and what it
-writes must always be read back and compared.
+Pillow changes samples without a word in both directions. Sources go through `pillow_gaps`, and what it writes
+must always be read back and compared.
 """
 
 import contextlib
-import struct
+import io
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -14,9 +14,9 @@ from PIL import Image, ImageSequence
 
 import imcodec
 from imcodec._core.errors import Error, LimitError, UnsupportedError
-from imcodec._formats import timing
+from imcodec._formats import jpeg, pillow_gaps, timing
 from imcodec._formats.fitting import require_one_frame, require_unsigned
-from imcodec._formats.picture import Context, Picture, library_errors, one_frame
+from imcodec._formats.picture import REDUCED_COPIES, Context, Picture, library_errors, one_frame
 from imcodec._formats.pillow_images import from_pillow, to_pillow
 
 _NOT_RASTERS = ("BUFR", "EPS", "GRIB", "HDF5", "MPEG", "PDF", "WMF")
@@ -29,8 +29,6 @@ _EXACT_OPTIONS: dict[str, dict[str, Any]] = {
     "GIF": {"optimize": False},
     "JPEG2000": {"irreversible": False},
 }
-_INTERPRETED_SEGMENTS = (0, 1, 2, 14)  # JFIF, EXIF and XMP, ICC and MPO, and Adobe's colour transform
-_HEAD_SIZE = 1 << 16
 
 
 def format_of(suffix: str) -> str | None:
@@ -78,40 +76,19 @@ def is_ordinary_jpeg(file: BinaryIO) -> bool:
 
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
-    head = file.read(_HEAD_SIZE)
+    data = file.read()
     with library_errors("image"):
-        image = _open(file)
+        image, unloaded = _open(file), _open(io.BytesIO(data))
     with library_errors(str(image.format)):
-        if reason := _inexact(image, head):
+        if reason := pillow_gaps.refusal(unloaded, data):
             raise UnsupportedError(f"Pillow cannot read {reason} without loss")
-        layered = image.format == "PSD"  # Pillow's frames are its layers, which the merged image is made of
-        count = 1 if layered else getattr(image, "n_frames", 1)
+        count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)  # PSD's frames are its layers
         context.admit(image.width * image.height * len(image.getbands()) * count)
-        if count > 1:
-            return _frames(image)
-        picture = _picture(image)
-        if layered and getattr(image, "layers", None):
-            picture = picture.noting("only its merged image is kept, not its layers")
-        return [_with_segments(picture, getattr(image, "applist", []))]
-
-
-def _inexact(image: Image.Image, head: bytes) -> str | None:
-    """What kind of file this is, if Pillow would rescale its samples or leave some out."""
-    if image.format == "SGI" and head[3] > 1:
-        return "16-bit SGI"
-    if image.format == "FITS" and image.mode != "L":
-        return "FITS of more than 8 bits"
-    if image.format in ("ICO", "ICNS") and len(image.info["sizes"]) > 1:
-        return "an icon of several sizes"
-    if image.format == "AVIF" and any(config[2] & 0x40 for config in head.split(b"av1C")[1:]):  # high_bitdepth
-        return "AVIF of more than 8 bits"
-    if image.format == "JPEG2000":
-        # The SIZ segment ends with the number of components, and three bytes for each: first its depth less one.
-        size = head.partition(b"\xff\x4f\xff\x51")[2]
-        depths = set(size[38 : 38 + 3 * struct.unpack_from(">H", size, 36)[0] : 3])
-        if depths != {15 if image.mode.startswith("I") else 7}:
-            return "JPEG 2000 other than unsigned 8-bit, or 16-bit grey,"
-    return None
+        if image.format in ("JPEG", "MPO"):
+            first, *rest = _photographs(image, count)
+        else:
+            first, *rest = _frames(image) if count > 1 else [_picture(image)]
+        return [pillow_gaps.completed(first, unloaded, data), *rest]
 
 
 def _picture(image: Image.Image) -> Picture:
@@ -121,15 +98,12 @@ def _picture(image: Image.Image) -> Picture:
     )
 
 
-def _with_segments(picture: Picture, segments: list[tuple[str, bytes]]) -> Picture:
-    """A JPEG file's picture with all its comments, and the APPn segments that Pillow only lists, such as IPTC."""
-    if not segments:
-        return picture
-    numbered = [(int(name[3:]), content) for name, content in segments if name.startswith("APP")]
-    return picture.with_metadata(
-        comments=[content for name, content in segments if name == "COM"],
-        segments=[(n, content) for n, content in numbered if n not in _INTERPRETED_SEGMENTS],
-    )
+def _photographs(image: Image.Image, count: int) -> list[Picture]:
+    pictures = []
+    for number in jpeg.full_frames(image) if count > 1 else [0]:
+        image.seek(number)
+        pictures.append(jpeg.described(_picture(image), image))
+    return pictures if len(pictures) == count else [picture.noting(REDUCED_COPIES) for picture in pictures]
 
 
 def _frames(image: Image.Image) -> list[Picture]:
@@ -179,6 +153,8 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
     narrow = picture.dtype == np.uint16 and picture.bits <= 8
     frames = (frame.astype(np.uint8) if narrow else frame for frame in picture.frames())
     first, *rest = (to_pillow(frame, picture.bits, picture.metadata) for frame in frames)
+    if name in ("BMP", "DIB") and first.mode == "RGBA" and first.getchannel("A").getextrema() != (255, 255):
+        raise UnsupportedError(f"{name} cannot hold alpha so that other programs see it; use .jls, .imc, .png or .tif")
     options: dict[Any, Any] = {key: value for key, value in first.info.items() if key not in picture.metadata.text}
     options |= _EXACT_OPTIONS.get(name, {})
     if name == "JPEG2000":
@@ -190,8 +166,10 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
             options["loop"] = plays - (name == "GIF" and plays > 0)
         if name == "GIF" and first.has_transparency_data:
             options["disposal"] = 2  # clear each frame, or the one before would show through the next
+    buffer = io.BytesIO()  # Pillow's JPEG 2000 encoder never returns from a write that fails, as on a full disk
     try:
         with library_errors(name):
-            first.save(file, name, **options)
+            first.save(buffer, name, **options)
     except Error as error:
         raise UnsupportedError(f"{name} cannot hold this image: {error.__cause__}") from None
+    file.write(buffer.getbuffer())

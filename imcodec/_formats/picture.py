@@ -15,6 +15,8 @@ from imcodec._core.metadata import NO_METADATA, Metadata
 from imcodec._core.samples import SAMPLE_TYPES
 from imcodec._core.workers import Progress
 
+REDUCED_COPIES = "its reduced-resolution copies are not kept"
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Context:

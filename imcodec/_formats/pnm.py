@@ -48,6 +48,9 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
             raise CorruptError("a PNM header needs a width, a height and a depth above 0, and a maxval of 1 to 65535")
         start = file.tell()
         size = _text_size(file) if header.kind <= 3 else _binary_size(header)
+        if 4 <= header.kind <= 6 and start + size + 1 == end:
+            file.seek(start - 1)
+            start += file.read(2) == b"\r\n"  # from Windows: by rule the LF is a sample, but then one is left over
         if start + size > end:
             raise TruncatedError(f"the PNM file is cut short by {start + size - end:,} bytes")
         pictures.append(_picture(file, header, start, size))

@@ -32,6 +32,9 @@ _SUFFIXES = {
     **dict.fromkeys((".dcm", ".dicom"), "dicom"),
     ".npy": "npy",
 }
+# Images that nothing here reads. To skip them in a folder as no images would pass for having archived them.
+_UNREAD = ".heic .heif .hif .jxl .jxr .exr .dpx .xcf .psb .cr3 .crw .raf .orf .rw2 .x3f .czi .nd2 .lif .mrc .nii"
+UNREAD_SUFFIXES = frozenset(_UNREAD.split())
 
 
 def module(name: str) -> ModuleType:
@@ -79,8 +82,8 @@ def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> 
     if name is None:
         if not file.read(1):
             raise TruncatedError("the file is empty")
-        raise UnsupportedError("not an image file of any known format")
-    parts = module("dicom_pixels" if name == "dicom" else name).read(file, context)
+        raise UnsupportedError("not an image file of any format that can be read")
+    parts = module(name).read(file, context)
     picture = stacks.join(parts) if frame is None else stacks.select(parts, frame)
     context.admit(picture.frame_bytes)
     return picture

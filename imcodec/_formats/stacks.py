@@ -9,7 +9,7 @@ from imcodec._core.errors import InputError, UnsupportedError
 from imcodec._formats.compare import lost_metadata
 from imcodec._formats.fitting import apply_palette
 from imcodec._formats.picture import Picture, shape_of
-from imcodec._formats.text_keys import OF_WHOLE_STACK
+from imcodec._formats.text_keys import EXTRA_SAMPLES, OF_WHOLE_STACK, PHOTOMETRIC
 
 
 def join(parts: Sequence[Picture]) -> Picture:
@@ -22,9 +22,11 @@ def join(parts: Sequence[Picture]) -> Picture:
     lost: list[str] = []
     for number, part in enumerate(parts):
         if _kind(part) != _kind(first):
+            how = f"frame 0 is {first.describe()} and frame {number} is {part.describe()}"
+            if first.describe() == part.describe():
+                how = f"the same value stands for another colour in frame {number} than in frame 0"
             raise UnsupportedError(
-                f"its frames differ, so they make no stack: frame 0 is {first.describe()} and frame {number} is"
-                f" {part.describe()}; convert them one by one with --frame"
+                f"its frames differ, so they make no stack: {how}; convert them one by one with --frame"
             )
         lost += lost_metadata(part.metadata, first.metadata)
     places = [(part, index) for part in parts for index in range(part.count)]
@@ -46,7 +48,9 @@ def _palette(picture: Picture) -> np.ndarray:
 
 def _kind(picture: Picture) -> tuple[object, ...]:
     """What the frames of a stack must share for their samples to mean the same."""
-    return picture.frame_shape, picture.dtype, picture.bits, picture.metadata.color, picture.metadata.maxval
+    metadata = picture.metadata
+    meaning = metadata.color, metadata.maxval, metadata.text.get(PHOTOMETRIC), metadata.text.get(EXTRA_SAMPLES)
+    return picture.frame_shape, picture.dtype, picture.bits, *meaning
 
 
 def select(parts: Sequence[Picture], frame: int) -> Picture:

@@ -15,7 +15,7 @@ from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.samples import full_bits
 from imcodec._formats import ifd, tiff_metadata
 from imcodec._formats.fitting import apply_palette, is_gray_or_rgb, rgb_palette, without_default_color
-from imcodec._formats.picture import Context, Picture, library_errors, sample_type, shape_of
+from imcodec._formats.picture import REDUCED_COPIES, Context, Picture, library_errors, sample_type, shape_of
 
 _CLASSIC_LIMIT = (1 << 32) - (1 << 27)  # of 32-bit offsets, with room for what deflate adds to noise
 _PAGE_OVERHEAD = 1024
@@ -56,7 +56,8 @@ def _tifffile_errors() -> Iterator[None]:
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
     with _tifffile_errors():
-        tiff = tifffile.TiffFile(file, name="image.tif", _multifile=False)
+        # As one of these kinds, a file would send tifffile to look for the others of its set.
+        tiff = tifffile.TiffFile(file, name="image.tif", is_ome=False, is_mmstack=False, is_ndtiff=False)
         layout = ifd.Layout(tiff.byteorder, tiff.is_bigtiff)
         pages: list[Any] = list(tiff.pages)
         if not pages:
@@ -70,7 +71,7 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
         else:
             pictures = [_page_picture(file, layout, page, context) for page in full]
     if len(full) < len(pages + within):
-        pictures[0] = pictures[0].noting("its reduced-resolution copies are not kept")
+        pictures[0] = pictures[0].noting(REDUCED_COPIES)
     return pictures
 
 
@@ -107,6 +108,8 @@ def _page_picture(file: BinaryIO, layout: ifd.Layout, page: Any, context: Contex
     key = page.keyframe
     if key.dtype is None:
         raise UnsupportedError(f"TIFF samples of {key.bitspersample} bits in format {key.sampleformat} cannot be read")
+    if key.photometric == tifffile.PHOTOMETRIC.PALETTE and key.samplesperpixel > 1:
+        raise UnsupportedError("a TIFF with both a palette and further channels cannot be read without loss")
     if not key.size:
         raise CorruptError("a page of the TIFF file has no samples")
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))

@@ -20,6 +20,7 @@ from imcodec._formats.picture import Picture, decode_text
 from imcodec._formats.text_keys import EXTRA_SAMPLES, MIN_IS_WHITE, PHOTOMETRIC, STACK_DESCRIPTION
 
 _DESCRIPTION = "Description"  # PNG's keyword for it
+_SECOND_DESCRIPTION = "tiff:second ImageDescription"
 _PLANAR = "tiff:PlanarConfiguration"
 _COLOR_MAP = "tiff:ColorMap scale"
 
@@ -39,7 +40,7 @@ def from_page(page: Any, directory: ifd.Directory, order: str) -> tuple[Metadata
     """The metadata of one of tifffile's pages, and notes on the tags that it lacks."""
     tags = ifd.descriptive(directory)
     fields = _take_fields(tags, order)
-    text = _layout_text(page, fields.pop("description", ""))
+    text = _description_text(page, fields.pop("description", ""))
     color = next((name for name, code in _PHOTOMETRICS.items() if code == page.photometric), None)
     if color == "ycbcr" and page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1:  # decoded to RGB
         color, tags = "rgb", {code: entry for code, entry in tags.items() if code not in _YCBCR_TAGS}
@@ -83,8 +84,17 @@ def _take_fields(tags: ifd.Directory, order: str) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value}
 
 
+def _description_text(page: Any, first: str) -> dict[str, str]:
+    """A page's description, or its two: tifffile puts its own after that of its user."""
+    if not page.description1:
+        return _layout_text(page, first)
+    if page.description1 in (page.shaped_description, page.imagej_description):
+        return {_DESCRIPTION: first} | _layout_text(page, page.description1)
+    return {_SECOND_DESCRIPTION: page.description1} | _layout_text(page, first)
+
+
 def _layout_text(page: Any, description: str) -> dict[str, str]:
-    """The description. That of ImageJ, OME or tifffile lays out the pages, so it needs them as they were."""
+    """A description. That of ImageJ, OME or tifffile lays out the pages, so it needs them as they were."""
     if page.is_shaped:
         with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
             fields = json.loads(description)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from imcodec._formats.registry import for_suffix, identify
+from imcodec._formats.registry import UNREAD_SUFFIXES, for_suffix, identify
 
 
 def _raise(error: OSError) -> None:
@@ -43,7 +43,9 @@ def is_image(path: Path, only: str | None = None) -> bool:
         return False
     if path.name.startswith(".imcodec-") and path.suffix == ".part":  # an unfinished file of `atomic_write`
         return False
-    if wanted(for_suffix(path.suffix.lower())) and not path.name.startswith("._"):  # macOS keeps attributes in "._"
+    suffix = path.suffix.lower()
+    named = "unread" if suffix in UNREAD_SUFFIXES else for_suffix(suffix)
+    if wanted(named) and not path.name.startswith("._"):  # macOS keeps attributes in "._"
         return True
     try:
         with open(path, "rb") as file:

@@ -112,3 +112,11 @@ def test_damaged_sources_give_an_image_or_our_error(suffix):
             read(bytes(damaged), max_bytes=1 << 20).array()
             refused -= 1
     assert refused > 5
+
+
+def test_what_follows_a_jpeg_ls_image_is_not_dropped_in_silence():
+    data = imcodec.encode(make_image((40, 40), content="noise"), restart_interval=8)
+    assert convert(data + b"\0", ".npy")[1] == ""
+    assert "the 4 bytes after" in convert(data + b"more", ".npy")[1]
+    with pytest.raises(imcodec.UnsupportedError, match="another image follows"):
+        read(data + data)

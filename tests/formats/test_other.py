@@ -119,22 +119,6 @@ def test_an_ordinary_jpeg_gives_its_samples_and_segments():
         )
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: pillow_bytes(Image.fromarray(PHOTO), "SGI", bpc=2),
-        lambda: pillow_bytes(Image.new("RGB", (32, 32)), "ICO"),
-        lambda: imagecodecs.jpeg2k_encode(make_image((32, 32, 3), 16)),
-        lambda: imagecodecs.jpeg2k_encode(make_image((32, 32), 12), bitspersample=12),
-        lambda: imagecodecs.avif_encode(make_image((16, 16, 3), 10), bitspersample=10, speed=10),
-        lambda: pillow_bytes(Image.new("F", (2, 2)), "PPM"),
-    ],
-)
-def test_sources_that_pillow_would_change_are_refused(make):
-    with pytest.raises(imcodec.Error, match="without loss"):
-        read(make())
-
-
 def test_16_bit_grey_jpeg_2000_is_exact():
     image = make_image((32, 32), 16, "noise")
     assert_same(read(imagecodecs.jpeg2k_encode(image, reversible=True)).array(), image)

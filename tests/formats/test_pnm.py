@@ -101,3 +101,9 @@ def test_a_grey_palette_fits_pgm():
 def test_what_a_kind_cannot_hold_is_refused(shape, dtype, suffix, message):
     with pytest.raises(imcodec.UnsupportedError, match=message):
         convert(npy_bytes(np.zeros(shape, dtype)), suffix)
+
+
+@pytest.mark.parametrize("samples", [b"\1\2", b"\1\n", b"\n\n"])
+def test_a_header_with_the_line_ends_of_windows_shifts_no_sample(samples):
+    assert read(b"P5\r\n2 1\r\n255\r\n" + samples).array().tobytes() == samples
+    assert read(b"P5\r2 1\r255\r" + samples).array().tobytes() == samples

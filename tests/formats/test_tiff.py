@@ -243,3 +243,22 @@ for source, target in ("zlib.tif", "a.png"), ("a.png", "b.tif"), ("lzw.tif", "c.
     assert_same(tifffile.imread(tmp_path / "b.tif"), image)
     assert len(lines) == 2
     assert all("imcodec[tiff]" in line for line in lines)
+
+
+def test_a_description_before_that_of_tifffile_is_kept():
+    data = tiff_bytes(make_image((4, 5)), description="Box 7, sheet 2", metadata={})
+    assert opened(data).pages[0].description1
+    assert opened(through(data, ".imc", ".tif")).pages[0].description == "Box 7, sheet 2"
+    data = tiff_bytes(make_image((4, 5)), description="Box 7", metadata={"lens": 50})
+    assert "Description" in convert(through(data, ".imc"), ".tif")[1]
+
+
+def test_pages_whose_values_mean_different_colours_make_no_stack():
+    image = make_image((4, 5))
+    with pytest.raises(imcodec.UnsupportedError, match="another colour in frame 1"):
+        read(pages_bytes((image, {"photometric": "miniswhite"}), (image, {"photometric": "minisblack"})))
+
+
+def test_a_palette_beside_alpha_is_not_dropped():
+    with pytest.raises(imcodec.UnsupportedError, match="palette and further channels"):
+        read(pillow_bytes(Image.new("P", (4, 4)).convert("PA"), "TIFF"))
