@@ -34,7 +34,7 @@ def _size(text: str) -> int:
     return int(match[1]) << 10 * " KMGT".index(match[2] or " ")
 
 
-def add_resources(parser: argparse._ActionsContainer) -> None:
+def add_resources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-j", "--jobs", type=integer(1), default=available_cores(), metavar="N", help="cores to use (default: all)"
     )

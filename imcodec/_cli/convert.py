@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -80,6 +81,8 @@ def _suffix(args: argparse.Namespace, into_folder: bool) -> str:
     from imcodec._formats import registry
 
     named = "" if into_folder else Path(args.destination).suffix.lower()
+    if named in registry.UNREAD_SUFFIXES:
+        raise UsageError(f"{named} files cannot be written; use .jls, .imc, .png or .tif")
     named = named if registry.for_suffix(named) else ""
     if args.to is not None:
         suffix = "." + args.to.lower().removeprefix(".")
@@ -128,13 +131,18 @@ def _request(args: argparse.Namespace, into_folder: bool) -> "Request":
 
 def run(args: argparse.Namespace) -> int:
     from imcodec._cli import converting, plan
+    from imcodec._formats.other import without_pixel_limit
 
     sources, destination = args.sources, args.destination
     if not all((*sources, destination)):
         raise UsageError("a file name is empty")
     into_folder = plan.is_batch(sources, destination)
+    if not into_folder and sources[0] != arguments.PIPE and not Path(destination).suffix:
+        os.stat(sources[0])  # a misspelt folder should be named, rather than the target's lack of a suffix
     request = _request(args, into_folder)
-    work = (
-        plan.plan_batch(sources, destination, request.suffix) if into_folder else plan.plan_one(sources[0], destination)
-    )
-    return converting.Run(request, args.force, into_folder).execute(work, args.jobs, args.max_bytes)
+    with without_pixel_limit():
+        if into_folder:
+            work = plan.plan_batch(sources, destination, request.suffix)
+        else:
+            work = plan.plan_one(sources[0], destination)
+        return converting.Run(request, args.force, into_folder).execute(work, args.jobs, args.max_bytes)

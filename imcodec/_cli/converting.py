@@ -1,5 +1,6 @@
 """Carrying out the plan of `imcodec convert`."""
 
+import collections
 import contextlib
 import errno
 import io
@@ -17,8 +18,9 @@ from imcodec._cli.drafts import Drafts
 from imcodec._cli.plan import Job, Plan
 from imcodec._core.errors import Error
 from imcodec._formats.conversion import Conversion, DicomConversion, Request, prepare
-from imcodec._formats.other import without_pixel_limit
 from imcodec._formats.picture import Context
+
+_SUFFIXES_SHOWN = 8
 
 
 class _Done(NamedTuple):
@@ -43,7 +45,7 @@ class Run:
         for source, error in plan.failures:
             terminal.tell(source, error)
         self._failed = len(plan.failures)
-        with self._drafts, without_pixel_limit():
+        with self._drafts:
             Batch(self._convert, plan.jobs, lambda job: guess_weight(job.source), jobs, max_bytes).run(self._report)
         if self._into_folder:
             terminal.say(self._summary(plan))
@@ -51,11 +53,14 @@ class Run:
 
     def _convert(self, job: Job, context: Context) -> _Done:
         with open_source(job.source) as source:
+            exists = not self._force and job.target != PIPE and os.path.isfile(job.target)
+            if exists and not self._into_folder:
+                raise Error(f"{job.target} exists; --force overwrites it")
             size = source.seek(0, io.SEEK_END)
             conversion = prepare(source, self._request, context)
             if job.target == PIPE:
                 return _Done(_write_to_pipe(conversion), (size, 0))
-            if not self._force and os.path.isfile(job.target):
+            if exists:
                 return _Done(_accept_existing(conversion, job.target), None)
             if self._into_folder:
                 os.makedirs(os.path.dirname(job.target), exist_ok=True)
@@ -74,10 +79,8 @@ class Run:
             self._converted += 1
             self._source_bytes += outcome.result.sizes[0]
             self._target_bytes += outcome.result.sizes[1]
-            return
-        self._done_before += 1
-        if not self._into_folder:
-            terminal.say(f"imcodec: {job.target} exists and matches its source, so it is left as it is")
+        else:
+            self._done_before += 1
 
     def _summary(self, plan: Plan) -> str:
         parts = [f"{self._converted:,} converted"]
@@ -87,10 +90,15 @@ class Run:
         others = {
             "already done": self._done_before,
             f"skipped as already {self._request.suffix}": plan.in_place,
-            "skipped as not images": plan.not_images,
+            f"skipped as not images ({_commonest(plan.not_images)})": plan.not_images.total(),
         }
         parts += [f"{count:,} {name}" for name, count in others.items() if count]
         return ", ".join((*parts, f"{self._failed:,} failed"))
+
+
+def _commonest(suffixes: collections.Counter[str]) -> str:
+    names = [suffix or "no suffix" for suffix, _ in suffixes.most_common(_SUFFIXES_SHOWN)]
+    return ", ".join(names + ["..."] * (len(suffixes) > len(names)))
 
 
 @contextlib.contextmanager

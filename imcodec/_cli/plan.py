@@ -25,7 +25,7 @@ class Job(NamedTuple):
 class Plan:
     jobs: list[Job] = dataclasses.field(default_factory=list)
     failures: list[tuple[str, BaseException]] = dataclasses.field(default_factory=list)
-    not_images: int = 0
+    not_images: collections.Counter[str] = dataclasses.field(default_factory=collections.Counter)  # by suffix
     in_place: int = 0  # images of a folder that is its own target, which have the target's format already
 
 
@@ -62,7 +62,7 @@ def plan_batch(sources: Sequence[str], folder: str, suffix: str) -> Plan:
                     Job(str(path), os.path.join(folder, inside, _renamed(path.relative_to(source), suffix)), False)
                 )
             else:
-                plan.not_images += 1
+                plan.not_images[path.suffix.lower()] += 1
     _check(jobs, plan, folder)
     return plan
 

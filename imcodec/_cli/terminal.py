@@ -11,7 +11,7 @@ from typing import Any, TextIO
 from imcodec._core.errors import Error, LimitError
 
 _lock = threading.RLock()
-bars: list[Any] = []  # the progress bars on the screen, which a line must not be written over
+_bars: list[Any] = []  # the progress bars on the screen, which a line must not be written over
 
 _collecting = threading.local()
 
@@ -51,10 +51,10 @@ def _write(line: str, stream: TextIO | None) -> None:
         return
     encoding = stream.encoding or "utf-8"
     with _lock:
-        for bar in bars:
+        for bar in _bars:
             bar.clear()
         print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-        for bar in bars:
+        for bar in _bars:
             bar.refresh()
 
 
@@ -88,12 +88,12 @@ def progress_bar(total: float) -> Iterator[Callable[[float, str], None]]:
             bar.n = min(max(bar.n, done), total)
             bar.set_description_str(text and f"{printable(text)} ")
 
-    bars.append(bar)
+    _bars.append(bar)
     try:
         yield draw
     finally:
         with _lock:
-            bars.remove(bar)
+            _bars.remove(bar)
             bar.close()
 
 

@@ -38,9 +38,9 @@ def test_a_tree_is_mirrored_past_bad_files_and_a_rerun_finishes_it(cli):
     Path("in/bad.png").write_text("should be one")
     os.mkfifo("in/pipe.png")
     *errors, summary = cli("convert", "in", "out", "--method", "fast", status=1).err.splitlines()
-    assert errors == ["imcodec: error: in/bad.png: not an image file of any known format"]
+    assert errors == ["imcodec: error: in/bad.png: not an image file of any format that can be read"]
     assert summary.startswith("4 converted")
-    assert summary.endswith("2 skipped as not images, 1 failed")
+    assert summary.endswith("2 skipped as not images (no suffix, .png), 1 failed")
     assert tree("out") == ["a.imc", "scan.001.imc", "sub dir/É.imc", "wrong.imc"]
     assert_same(imcodec.imread("out/sub dir/É.imc"), image_for("in/sub dir/É.PNG"))
 
@@ -170,3 +170,17 @@ def test_the_samples_in_work_stay_within_the_budget(monkeypatch):
     batch.Batch(task, range(len(sizes)), lambda index: 0, 4, 1000).run(lambda *args: None)
     assert len(seen) == len(sizes)
     assert all(np.sum(together) <= 100 or together == [500] for together in seen)
+
+
+def test_an_image_that_nothing_reads_is_a_failure(cli):
+    make("in/a.png")
+    Path("in/b.HEIC").write_bytes(b"\0\0\0\x18ftypheic")
+    assert "in/b.HEIC" in cli("convert", "in", "out", "--to", "npy", status=1).err
+
+
+def test_flags_may_stand_between_names(cli):
+    make("a.png", "b.png", "-c.png")
+    cli("convert", "a.png", "b.png", "--to", "imc", "out")
+    cli("convert", "--to", "imc", "--", "-c.png", "out")
+    assert tree("out") == ["-c.imc", "a.imc", "b.imc"]
+    assert cli("verify", "out/a.imc", "-j", 1, "out/b.imc").out.count("OK") == 2

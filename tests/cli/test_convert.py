@@ -1,6 +1,7 @@
 """Flags, and one file at a time."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,8 @@ def test_the_bytes_are_those_of_the_api_and_nothing_is_said(cli, target, flags, 
 def test_every_jpeg_ls_option_has_a_flag(cli, flags, options):
     cli("convert", "a.png", "b.jls", *flags.split())
     assert Path("b.jls").read_bytes() == imcodec.encode(IMAGE, **options)
-    assert "matches" in cli("convert", "a.png", "b.jls", *flags.split()).err
+    os.rename("b.jls", "a.jls")
+    assert "1 already done" in cli("convert", "a.png", ".", *flags.split()).err
 
 
 @needs_shared
@@ -80,6 +82,7 @@ def test_bits_and_frame(cli):
         ("a.png", "required"),
         ("a.png b.jpg", "JPEG is lossy"),
         ("a.png b.xyz", "cannot tell a format"),
+        ("a.png b.jxl --method fast", "cannot be written"),
         ("a.png b --to xyz", "no such format"),
         ("a.png b.jls --to png", "contradicts"),
         ("a.png b.jls --method fast", "writes .imc"),
@@ -108,6 +111,7 @@ def test_a_line_that_makes_no_sense_writes_nothing(cli, line, message):
     ("line", "message"),
     [
         ("missing.png b.jls", "missing.png: No such file"),
+        ("missing out", "missing: No such file"),
         ("a.png missing/b.jls", "missing/b.jls: No such file"),
         ("a.png b.jls --near 200", "near"),
         ("a.png b.jls --max-bytes 1K", "raise --max-bytes"),
@@ -135,6 +139,9 @@ def test_only_force_overwrites_and_a_failure_keeps_the_old_file(cli):
     assert Path("b.imc").read_bytes() == b"precious"
     cli("convert", "a.png", "b.imc", "--force")
     assert_same(imcodec.imread("b.imc"), IMAGE)
+    assert (
+        cli("convert", "a.png", "b.imc", status=1).err == "imcodec: error: a.png: b.imc exists; --force overwrites it\n"
+    )
 
 
 def test_pillows_pixel_limit_does_not_apply_and_is_put_back(cli, monkeypatch):
@@ -153,6 +160,12 @@ def test_a_warning_names_its_file(cli):
 def test_dicom_goes_both_ways_and_reruns(cli):
     path = get_testdata_file("CT_small.dcm", download=False)
     original = pydicom.dcmread(path)
+
+    def rerun(source, target, *flags, status=0):
+        os.makedirs("out", exist_ok=True)
+        shutil.copy(target, Path("out", Path(source).name))
+        return cli("convert", source, "out", "--to", "dcm", *flags, status=status).err
+
     for source, target, flags, syntax in [
         (path, "ls.dcm", [], pydicom.uid.JPEGLSLossless),
         ("ls.dcm", "plain.dcm", [], pydicom.uid.ExplicitVRLittleEndian),
@@ -164,8 +177,8 @@ def test_dicom_goes_both_ways_and_reruns(cli):
         result = pydicom.dcmread(target)
         assert (result.file_meta.TransferSyntaxUID, result.PatientName) == (syntax, original.PatientName)
         assert np.abs(result.pixel_array - original.pixel_array).max() == (2 if "--near" in flags else 0)
-        assert "matches" in cli("convert", source, target, *flags).err
-    assert "transfer syntax" in cli("convert", path, "near.dcm", status=1).err
-    assert "differs" in cli("convert", "ls.dcm", "near.dcm", "--near", 1, status=1).err
+        assert "1 already done" in rerun(source, target, *flags)
+    assert "transfer syntax" in rerun(path, "near.dcm", status=1)
+    assert "differs" in rerun("ls.dcm", "near.dcm", "--near", 1, status=1)
     assert "only its pixels" in cli("convert", "ls.dcm", "pixels.npy").err
     assert_same(np.load("pixels.npy"), original.pixel_array)

@@ -1,8 +1,10 @@
 """What only a process of its own shows: imports, pipes, terminals and signals."""
 
 import contextlib
+import functools
 import os
 import pty
+import resource
 import signal
 import subprocess
 import sys
@@ -128,4 +130,36 @@ main(["convert", "a.npy", "a.ppm"])
         finally:
             process.kill()
         assert process.stderr.read() == ("" if number == signal.SIGKILL else "imcodec: interrupted\n")
+    assert os.listdir(tmp_path) == ["a.npy"]
+
+
+@pytest.mark.parametrize("module", ["argparse", "imcodec._cli.convert", "imcodec._cli.converting"])
+@pytest.mark.parametrize("reaction", ["raise", "raise ImportError"])
+def test_ctrl_c_while_modules_load_shows_no_traceback(module, reaction):
+    code = f"""
+import runpy, signal, sys
+class Interrupting:
+    def find_spec(self, name, *rest):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                {reaction}
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupting())
+runpy.run_module("imcodec", run_name="__main__")
+"""
+    done = subprocess.run([sys.executable, "-c", code, "convert", "a", "b"], cwd=ROOT, capture_output=True, check=False)
+    assert done.returncode == -signal.SIGINT
+    assert done.stderr in (b"", b"imcodec: interrupted\n")
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".jp2"])
+def test_a_write_that_fails_half_way_leaves_no_file(tmp_path, suffix):
+    np.save(tmp_path / "a.npy", make_image((200, 200, 3), content="noise"))
+    target = tmp_path / f"b{suffix}"
+    limit = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, (50_000, 50_000))
+    done = run("convert", tmp_path / "a.npy", target, preexec_fn=limit, timeout=300)
+    assert done.returncode == 1
+    assert done.stderr.decode().endswith(f"{target}: File too large\n")
     assert os.listdir(tmp_path) == ["a.npy"]
