@@ -104,6 +104,7 @@ def outcome(data: bytes, rng: random.Random) -> str:
                 image, lost = imcodec.salvage(data, **options)
                 if any(image[box].any() for box in lost):
                     raise AssertionError("a lost box isn't zero")
+                return "salvaged"
             case 2 if info.height * info.width < 1 << 22:
                 top = rng.randrange(info.height)
                 image, shape = imcodec.decode(data, region=np.s_[top : top + 1, -1:], **options), (1, 1, *shape[2:])

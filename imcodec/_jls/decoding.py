@@ -119,7 +119,7 @@ class Decoding:
         tasks = [
             (index, _Task(scan, extent, stretch, stretch.start))
             for index, (scan, extent, intervals, _) in enumerate(parts)
-            for stretch in share_out(scan, intervals)
+            for stretch in share_out(scan, intervals, self._workers)
         ]
         run_tasks(self._workers, self._frame, work, tasks)
         return [(index, errors[min(errors)]) for index, errors in sorted(faults.items())]
@@ -167,7 +167,7 @@ class Decoding:
         tasks = [
             _Task(scan, extent, stretch, stretch.start + lead)
             for intervals, lead in _consecutive(place_pieces(extent, scan.intervals, decodes))
-            for stretch in share_out(scan, intervals)
+            for stretch in share_out(scan, intervals, self._workers)
         ]
         run_tasks(self._workers, self._frame, work, tasks)
         return found

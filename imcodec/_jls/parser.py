@@ -43,7 +43,7 @@ class Parser:
     Attributes:
         scans: Those found so far.
         extents: Where their data are. It lacks the last scan until `finish` or `find_scans` has passed over that.
-        notes: The APPn and COM segments so far.
+        notes: The APPn and COM segments before the first scan.
     """
 
     frame: Frame
@@ -67,7 +67,7 @@ class Parser:
     def resumed(self, source: Source, salvaging: bool) -> "Parser":
         """A parser in this one's place in another file that starts alike. This one must be complete, with no tables."""
         parser = object.__new__(Parser)
-        parser.__dict__.update(self.__dict__, _source=source, _salvaging=salvaging, extents=[], notes=[], tables={})
+        parser.__dict__.update(self.__dict__, _source=source, _salvaging=salvaging, extents=[], tables={})
         return parser
 
     @property
@@ -104,7 +104,9 @@ class Parser:
             if code in _OTHER_KINDS and not self._ids:
                 raise UnsupportedError(f"the file is {_OTHER_KINDS[code]}, not JPEG-LS (T.87)")
             if code in APPLICATIONS or code == COM:
-                self.notes.append((code, self._content()))
+                content = self._content()
+                if not self.scans:
+                    self.notes.append((code, content))
             elif code in _OTHER_TABLES:
                 self._content()
             elif code not in _SEGMENTS:

@@ -217,5 +217,7 @@ class _Encoding:
             while parts:  # each is freed once it is written
                 write(parts.pop())
 
-        tasks = [(scan, header, part) for scan, header in scans for part in share_out(scan, range(scan.intervals))]
+        tasks = [
+            (scan, header, part) for scan, header in scans for part in share_out(scan, range(scan.intervals), workers)
+        ]
         workers.run(encode, tasks, write_all)

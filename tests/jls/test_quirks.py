@@ -78,6 +78,19 @@ def test_height_in_dnl(case):
         assert_same(imcodec.decode(late), image)
 
 
+def test_a_last_byte_padded_with_ones():
+    data = imcodec.encode(np.ones((1, 1), np.uint8))
+    assert data.endswith(bytes([0b0101_0000]) + EOI)
+    assert imcodec.decode(data[:-3] + bytes([0b0101_1111]) + EOI).item() == 1
+
+
+def test_components_that_share_an_identifier():
+    image = make_image((12, 17, 3))
+    data = bytearray(imcodec.encode(image))
+    data[12:21:3] = data[26:32:2] = bytes(3)
+    assert_same(imcodec.decode(data), image)
+
+
 def test_a_restart_marker_after_the_last_interval():
     assert_same(imcodec.decode(imcodec.encode(GREY, restart_interval=4)[:-2] + b"\xff\xd2" + EOI), GREY)
 

@@ -115,7 +115,7 @@ def _decode_interruption(
         return -1, position
     error = with_sign(unfold(folded + level), order)
     update_interruption(work.model, level, error, folded, coding.reset)
-    return _sample(prediction, np.int64(0), error, sign, coding, inexact), position
+    return _sample(prediction, 0, error, sign, coding, inexact), position
 
 
 @inline

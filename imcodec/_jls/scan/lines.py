@@ -1,5 +1,6 @@
 """The buffer through which a scan's samples pass, a batch of units at a time."""
 
+import collections
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -92,15 +93,18 @@ class Shelf(Generic[B]):
 
     def __init__(self, make: Callable[[Scan], B]) -> None:
         self._make = make
-        self._idle: list[B] = []
+        self._idle: collections.deque[B] = collections.deque(maxlen=_MOST_IDLE)
 
     def take(self, scan: Scan) -> B:
-        try:
-            buffer = self._idle.pop()
-        except IndexError:
-            return self._make(scan)
-        return buffer if buffer.scan == scan else self._make(scan)
+        for buffer in self._idle.copy():
+            if buffer.scan == scan:
+                try:
+                    self._idle.remove(buffer)
+                except (ValueError, IndexError):  # another thread has taken it, or is changing the shelf
+                    continue
+                return buffer
+        return self._make(scan)
 
     def give_back(self, buffer: B) -> None:
-        if len(self._idle) < _MOST_IDLE and buffer.lines.nbytes <= _LARGEST_IDLE:
-            self._idle.append(buffer)
+        if buffer.lines.nbytes <= _LARGEST_IDLE:
+            self._idle.appendleft(buffer)

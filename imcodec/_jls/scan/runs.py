@@ -27,7 +27,7 @@ def predict_interruption(left: int, above: int, near: int, step: int) -> tuple[i
 
     With interleaved samples, they never count as level (B.3.2).
     """
-    level = np.int64((abs(left - above) <= near) & (step == 1))
+    level = int(abs(left - above) <= near) * (step == 1)
     return level, above + level * (left - above), ((above - left) >> 63) & (level - 1)
 
 
@@ -37,7 +37,7 @@ def interruption_statistics(model: np.ndarray, level: int) -> tuple[int, int, in
     context = RUN_CONTEXTS + level * FIELDS
     count = get(model, context + COUNT)
     magnitude = get(model, context + MAGNITUDE) + level * (count >> 1)
-    return magnitude, count, -np.int64((magnitude <= count) & (2 * get(model, context + NEGATIVES) < count))
+    return magnitude, count, -int((magnitude <= count) & (2 * get(model, context + NEGATIVES) < count))
 
 
 @inline
@@ -45,7 +45,7 @@ def update_interruption(model: np.ndarray, level: int, error: int, folded: int, 
     """Count the error of a sample that ended a run (A.7.2.2)."""
     context = RUN_CONTEXTS + level * FIELDS
     count = get(model, context + COUNT)
-    halve = np.int64(count == reset)
+    halve = int(count == reset)
     put(model, context + MAGNITUDE, (get(model, context + MAGNITUDE) + ((folded + 1 - level) >> 1)) >> halve)
     put(model, context + NEGATIVES, (get(model, context + NEGATIVES) + (error < 0)) >> halve)
     put(model, context + COUNT, (count >> halve) + 1)
