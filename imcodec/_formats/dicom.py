@@ -1,13 +1,13 @@
 """DICOM files for the converter. Only `is_dicom` works without pydicom, which the others import when called."""
 
+import importlib
 import importlib.util
 import re
+from types import ModuleType
 from typing import BinaryIO
 
-import numpy as np
-
 from imcodec._core.errors import UnsupportedError
-from imcodec._core.metadata import Metadata
+from imcodec._formats.picture import Context, Picture
 
 MISSING_EXTRA = "DICOM needs pydicom: pip install 'imcodec[dicom]'"
 
@@ -23,33 +23,32 @@ def is_dicom(head: bytes) -> bool:
     return head[128:132] == b"DICM" or _BARE_START.match(head) is not None
 
 
+def read(file: BinaryIO, context: Context) -> list[Picture]:
+    """The stored samples. All frames are decoded at once."""
+    return [_part("dicom_reading").read_picture(file, context)]
+
+
 def transcode(
-    source: BinaryIO, target: BinaryIO, *, compress: bool | None, near: int, verify: bool, threads: int | None
+    source: BinaryIO, target: BinaryIO, context: Context, *, compress: bool | None, near: int, verify: bool
 ) -> None:
     """Write a DICOM file again, with its pixel data as JPEG-LS or uncompressed.
 
     Args:
-        source: The file to read.
+        source: The file to read, from its start.
         target: The file to write, which is touched only when all else has succeeded.
         compress: None compresses all but JPEG-LS, which it decompresses.
         near: The largest error to allow in a sample. Above 0, the result is marked as lossy.
         verify: Whether to decode the result and compare it with the source.
-        threads: The most threads to use.
     """
-    _need_pydicom()
-    from imcodec._formats import dicom_transcoding
-
-    target.write(dicom_transcoding.transcode(source, compress, near, verify, threads))
+    target.write(_part("dicom_transcoding").transcode(source, compress, near, verify, context))
 
 
-def read(source: BinaryIO) -> tuple[np.ndarray, int, Metadata]:
-    """The stored samples of a DICOM file, with four axes if it has several frames, their depth and their metadata."""
-    _need_pydicom()
-    from imcodec._formats import dicom_reading
-
-    return dicom_reading.read_image(source)
+def difference(expected: bytes, found: bytes) -> str | None:
+    """How two DICOM files differ, apart from the new identity that each lossy compression gives, or None."""
+    return None if expected == found else _part("dicom_transcoding").difference(expected, found)
 
 
-def _need_pydicom() -> None:
+def _part(name: str) -> ModuleType:
     if importlib.util.find_spec("pydicom") is None:
         raise UnsupportedError(MISSING_EXTRA)
+    return importlib.import_module(f"imcodec._formats.{name}")

@@ -31,16 +31,19 @@ def extend_sign(samples: np.ndarray, bits: int) -> np.ndarray:
     return samples << spare >> spare
 
 
+def uses_high_bits(cells: np.ndarray, bits_stored: int) -> bool:
+    """Whether the bits above Bits Stored say anything: they are neither all zeros nor copies of the sign."""
+    return not (fits(cells, bits_stored) or fits(as_unsigned(cells), bits_stored))
+
+
 def stored_values(cells: np.ndarray, bits_stored: int) -> np.ndarray:
-    """The samples in pixel cells whose bits above Bits Stored say nothing: they are zeros, or copies of the sign."""
-    if fits(cells, bits_stored):
-        return cells
-    if fits(as_unsigned(cells), bits_stored):
-        return extend_sign(cells, bits_stored)
-    raise UnsupportedError(
-        f"the pixel data uses bits above the {bits_stored} of Bits Stored, which would be lost;"
-        " they may be an overlay, or Bits Stored may be wrong"
-    )
+    """The samples in pixel cells, with their sign extended."""
+    if uses_high_bits(cells, bits_stored):
+        raise UnsupportedError(
+            f"the pixel data uses bits above the {bits_stored} of Bits Stored, which would be lost;"
+            " they may be an overlay, or Bits Stored may be wrong"
+        )
+    return cells if fits(cells, bits_stored) else extend_sign(cells, bits_stored)
 
 
 def encode_frame(frame: np.ndarray, bits_stored: int, precision: int, near: int, **options: Any) -> bytes:
@@ -78,7 +81,8 @@ def decode_frame(
     found = (header.height, header.width, header.channels if indexed else (*header.shape, 1)[2])
     if found != shape:
         raise CorruptError(f"a frame has {found} rows, columns and samples, but the data set says {shape}")
-    samples = as_unsigned(imcodec.decode(stream, apply_palette=not indexed, threads=threads))
+    # The size is the data set's, so it is for the caller to limit.
+    samples = as_unsigned(imcodec.decode(stream, apply_palette=not indexed, threads=threads, max_bytes=None))
     if full_bits(samples.dtype) > bits_allocated and not fits(samples, bits_allocated):
         raise CorruptError(f"a frame has samples of {header.bits} bits, but Bits Allocated is {bits_allocated}")
     return samples.astype(f"<u{bits_allocated // 8}", copy=False).reshape(shape), header

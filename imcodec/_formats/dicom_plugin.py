@@ -1,9 +1,11 @@
 """The functions that pydicom calls in a decoder and encoder plugin."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from imcodec._core import checks
 from imcodec._core.errors import InputError
 from imcodec._formats import dicom_frames
 
@@ -17,6 +19,7 @@ def decode(stream: bytes, runner: Any) -> bytearray:
     """Decode a frame, and tell pydicom's DecodeRunner how the result is laid out."""
     # The width is the data set's, not the stream's: `decompress` writes these bytes under the old Bits Allocated.
     width = max(runner.bits_allocated, 8)
+    checks.within_limit(math.prod(_shape(runner)) * width // 8, checks.DEFAULT_MAX_BYTES)
     indexed = runner.photometric_interpretation == "PALETTE COLOR"
     cells, header = dicom_frames.decode_frame(stream, _shape(runner), width, indexed, None)
     runner.set_option("bits_allocated", width)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
@@ -12,13 +13,12 @@ from pydicom.dataelem import RawDataElement
 from pydicom.encaps import generate_frames
 from pydicom.pixels import apply_color_lut, as_pixel_options, get_decoder
 
-from imcodec._core import checks
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import Metadata
 from imcodec._core.samples import full_bits
 from imcodec._core.workers import Workers
 from imcodec._formats import dicom_frames
-from imcodec._formats.picture import library_errors
+from imcodec._formats.picture import Context, Picture, library_errors, shape_of
 from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC
 
 _REQUIRED = (
@@ -62,19 +62,18 @@ def clear_errors() -> Iterator[None]:
             raise
 
 
-def read_dataset(source: BinaryIO) -> pydicom.FileDataset:
+def read_dataset(source: BinaryIO, context: Context) -> pydicom.FileDataset:
     """A data set that has a transfer syntax, even if its file has no preamble or no file meta information."""
+    if context.reserve is not None:  # the file is held whole, and its pixels may take more still
+        context.reserve(source.seek(0, io.SEEK_END))
+    source.seek(0)
     dataset = pydicom.dcmread(io.BytesIO(source.read()), force=True)
     if not dataset.file_meta.get("TransferSyntaxUID"):
         dataset.file_meta.TransferSyntaxUID = _SYNTAX_OF_ENCODING[dataset.original_encoding]
     for tag in dataset.keys():
         element = dataset.get_item(tag, keep_deferred=True)
-        if not isinstance(element, RawDataElement):
-            continue
-        if len(element.value or b"") < element.length < _UNDEFINED_LENGTH:
+        if isinstance(element, RawDataElement) and len(element.value or b"") < element.length < _UNDEFINED_LENGTH:
             raise TruncatedError(f"the DICOM file is cut short within element {tag}")
-        if element.is_implicit_VR:  # some files are so despite their syntax; pydicom must know, to write them again
-            dataset.set_original_encoding(True, element.is_little_endian)
     return dataset
 
 
@@ -86,7 +85,7 @@ def map_frames(function: Callable[[Any, int], Any], frames: Sequence[Any], threa
     return results
 
 
-def read_pixels(dataset: pydicom.Dataset, syntax: uid.UID, threads: int | None) -> Pixels:
+def read_pixels(dataset: pydicom.Dataset, syntax: uid.UID, context: Context) -> Pixels:
     """The pixel data as it is stored: no colour is converted and no table applied."""
     if "FloatPixelData" in dataset or "DoubleFloatPixelData" in dataset:
         raise UnsupportedError("the DICOM file has floating-point samples, which cannot be stored without loss")
@@ -97,11 +96,15 @@ def read_pixels(dataset: pydicom.Dataset, syntax: uid.UID, threads: int | None) 
             raise CorruptError(f"the DICOM file has no {keyword}")
     if dataset.BitsAllocated not in (1, 8, 16):
         raise UnsupportedError(f"the DICOM file has samples of {dataset.BitsAllocated} bits; the most is 16")
+    if dataset.PixelRepresentation not in (0, 1):
+        raise CorruptError(f"the DICOM file has a Pixel Representation of {dataset.PixelRepresentation}, not 0 or 1")
     options = as_pixel_options(dataset)
     shape = (options["number_of_frames"], dataset.Rows, dataset.Columns, dataset.SamplesPerPixel)
-    pixels = (_read_jpeg_ls if syntax in dicom_frames.JPEG_LS_SYNTAXES else _read_other)(
-        dataset, syntax, options, shape, threads
-    )
+    context.admit(math.prod(shape) * math.ceil(dataset.BitsAllocated / 8))
+    if syntax in dicom_frames.JPEG_LS_SYNTAXES:
+        pixels = _read_jpeg_ls(dataset, options, shape, context.threads)
+    else:
+        pixels = _read_other(dataset, syntax, options, shape)
     return pixels._replace(photometric=_DECODED_COLOR.get(pixels.photometric, pixels.photometric))
 
 
@@ -110,12 +113,11 @@ def _check_count(found: int, frames: int) -> None:
         raise CorruptError(f"the pixel data holds {found} frames, but Number of Frames is {frames}")
 
 
-def _read_jpeg_ls(dataset: Any, syntax: uid.UID, options: dict[str, Any], shape: Any, threads: int | None) -> Pixels:
+def _read_jpeg_ls(dataset: Any, options: dict[str, Any], shape: Any, threads: int | None) -> Pixels:
     offsets = options.get("extended_offsets")
     streams = list(generate_frames(dataset.PixelData, number_of_frames=shape[0], extended_offsets=offsets))
     _check_count(len(streams), shape[0])
     width, photometric = max(dataset.BitsAllocated, 8), dataset.PhotometricInterpretation
-    checks.within_limit(shape[1] * shape[2] * shape[3] * width // 8, checks.DEFAULT_MAX_BYTES)
     cells = np.empty(shape, f"{'ui'[dataset.PixelRepresentation]}{width // 8}")
 
     def decode(index: int, threads: int) -> bool:
@@ -129,7 +131,7 @@ def _read_jpeg_ls(dataset: Any, syntax: uid.UID, options: dict[str, Any], shape:
     return Pixels(cells, photometric, "ISO_14495_1" if lossy else None)
 
 
-def _read_other(dataset: Any, syntax: uid.UID, options: dict[str, Any], shape: Any, threads: int | None) -> Pixels:
+def _read_other(dataset: Any, syntax: uid.UID, options: dict[str, Any], shape: Any) -> Pixels:
     options.setdefault("planar_configuration", 0)
     options |= {"pixel_keyword": "PixelData", "pixel_vr": dataset["PixelData"].VR, "correct_unused_bits": False}
     cells, properties = get_decoder(syntax).as_array(dataset.PixelData, raw=True, **options)
@@ -149,32 +151,40 @@ def _check_no_excess(dataset: pydicom.Dataset, cells: np.ndarray) -> None:
         raise UnsupportedError(f"the pixel data has {len(excess)} bytes after its last frame, which would be lost")
 
 
-def read_image(source: BinaryIO) -> tuple[np.ndarray, int, Metadata]:
-    """The samples, depth and metadata of a file."""
+def read_picture(source: BinaryIO, context: Context) -> Picture:
+    """The samples of a file, with what says how to show them."""
     with clear_errors():
-        dataset = read_dataset(source)
+        dataset = read_dataset(source, context)
         syntax = dataset.file_meta.TransferSyntaxUID
-        samples, photometric, _ = read_pixels(dataset, syntax, None)
+        samples, photometric, _ = read_pixels(dataset, syntax, context)
         bits = min(dataset.BitsStored, full_bits(samples.dtype))
         if dataset.BitsAllocated == 1:
             samples = samples != 0
-        elif not syntax.is_encapsulated:
+        elif syntax.is_encapsulated and dicom_frames.uses_high_bits(samples, bits):
+            bits = full_bits(samples.dtype)  # the stream is deeper than the data set says
+        else:
             samples = dicom_frames.stored_values(samples, bits)
-        elif not dicom_frames.fits(samples, bits):  # the stream is deeper than the data set says
-            bits = full_bits(samples.dtype)
         metadata = Metadata(
             color="ycbcr" if photometric == "YBR_FULL" else None,
             palette=_palette(dataset, samples) if photometric == "PALETTE COLOR" else None,
             icc=dataset.get("ICCProfile"),
             text={PHOTOMETRIC: MIN_IS_WHITE} if photometric == "MONOCHROME1" else {},
         )
-    if len(samples) == 1:
-        samples = samples[0, :, :, 0] if samples.shape[3] == 1 else samples[0]
-    return samples, bits, metadata
+    frames, rows, columns, channels = samples.shape
+    return Picture(
+        shape=shape_of(rows, columns, channels, frames),
+        dtype=samples.dtype,
+        bits=bits,
+        read=lambda wanted: iter(samples[wanted.start : wanted.stop]),
+        metadata=metadata,
+        notes=("only its pixels are kept; a .dcm target keeps its DICOM attributes too",),
+    )
 
 
 def _palette(dataset: pydicom.Dataset, indices: np.ndarray) -> np.ndarray:
     """The colour of each index from zero on. DICOM's table may start later, and repeats its ends."""
+    if "RedPaletteColorLookupTableDescriptor" not in dataset:
+        raise CorruptError("the DICOM file is PALETTE COLOR, but has no palette")
     entries, first, _ = dataset.RedPaletteColorLookupTableDescriptor
     count = min(max(first + (entries or 1 << 16), int(indices.max()) + 1), 1 << full_bits(indices.dtype))
     return apply_color_lut(np.arange(count).astype(indices.dtype), dataset)

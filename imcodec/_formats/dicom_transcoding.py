@@ -11,38 +11,38 @@ from pydicom.encaps import encapsulate, encapsulate_extended
 from pydicom.multival import MultiValue
 
 from imcodec._core import checks
-from imcodec._core.errors import Error, InputError, UnsupportedError
+from imcodec._core.errors import CorruptError, Error, InputError, UnsupportedError
 from imcodec._core.info import Presets
 from imcodec._formats import dicom_frames
+from imcodec._formats.dicom_elements import make_explicit_little_endian
 from imcodec._formats.dicom_reading import Pixels, clear_errors, map_frames, read_dataset, read_pixels
+from imcodec._formats.picture import Context
 
 _LONGEST_VALUE = 0xFFFFFFFE
-_WORD_SIZES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 _ENCAPSULATION = ("ExtendedOffsetTable", "ExtendedOffsetTableLengths", "EncapsulatedPixelDataValueTotalLength")
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _PHOTOMETRICS = ("MONOCHROME1", "MONOCHROME2", "PALETTE COLOR", "RGB", "YBR_FULL")  # PS3.5 table 8.2.3-1
 
 
-def transcode(source: BinaryIO, compress: bool | None, near: int, verify: bool, threads: int | None) -> bytes:
+def transcode(source: BinaryIO, compress: bool | None, near: int, verify: bool, context: Context) -> bytes:
     """The bytes of the new file."""
     near = checks.integer("near", near, 0)
     with clear_errors():
-        dataset = read_dataset(source)
+        dataset = read_dataset(source, context)
         syntax = dataset.file_meta.TransferSyntaxUID
         if compress is None:
             compress = syntax not in dicom_frames.JPEG_LS_SYNTAXES
         if near and not compress:
             raise InputError(f"near={near} applies to compressing, and this DICOM file is being decompressed")
-        pixels = read_pixels(dataset, syntax, threads)
+        pixels = read_pixels(dataset, syntax, context)
         if pixels.lossy_method and dataset.get("LossyImageCompression") != "01":
             _mark_lossy(dataset, pixels.lossy_method, pixels.cells.nbytes)  # the new syntax would hide it
         if syntax.is_encapsulated:
-            _decompress_icons(dataset, syntax)
-        if not syntax.is_little_endian:
-            _make_little_endian(dataset)
+            _decompress_icons(dataset, syntax, context)
+        make_explicit_little_endian(dataset)
         if compress:
             pixels = _compressible(dataset, pixels, near)
-            _store_compressed(dataset, pixels, near, threads)
+            _store_compressed(dataset, pixels, near, context.threads)
             if near:
                 _mark_lossy(dataset, "ISO_14495_1", pixels.cells.nbytes)
                 _mark_derived(dataset, near)
@@ -52,8 +52,25 @@ def transcode(source: BinaryIO, compress: bool | None, near: int, verify: bool, 
             dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
         result = _file_bytes(dataset)
         if verify:
-            _verify(result, pixels.cells, near, threads)
+            _verify(result, pixels.cells, near, context)
     return result
+
+
+def difference(expected: bytes, found: bytes) -> str | None:
+    """How a file differs from a result of `transcode`, or None if only in the UID that makes a lossy one new."""
+    try:
+        with clear_errors():
+            wanted, actual = (pydicom.dcmread(io.BytesIO(data)) for data in (expected, found))
+            if wanted.file_meta.TransferSyntaxUID != actual.file_meta.TransferSyntaxUID:
+                return f"its transfer syntax is {actual.file_meta.TransferSyntaxUID.name}"
+            if wanted.file_meta.TransferSyntaxUID == uid.JPEGLSNearLossless:
+                wanted.SOPInstanceUID = actual.SOPInstanceUID
+            for tag in sorted({*wanted.keys(), *actual.keys()}):
+                if wanted.get(tag) != actual.get(tag):
+                    return f"its {pydicom.datadict.keyword_for_tag(tag) or tag} differs"
+    except CorruptError as error:
+        return str(error)
+    return None
 
 
 def _compressible(dataset: pydicom.Dataset, pixels: Pixels, near: int) -> Pixels:
@@ -96,7 +113,7 @@ def _store_native(dataset: pydicom.Dataset, pixels: Pixels) -> None:
     cells = pixels.cells
     if dataset.BitsAllocated == 1:
         cells = np.packbits(cells, bitorder="little")
-    elif not dicom_frames.fits(cells, dataset.BitsStored):
+    elif dicom_frames.uses_high_bits(cells, dataset.BitsStored):
         warnings.warn(
             f"samples use bits above the {dataset.BitsStored} of Bits Stored; they are kept, but readers may drop them",
             stacklevel=1,
@@ -121,20 +138,11 @@ def _describe(dataset: pydicom.Dataset, pixels: Pixels) -> None:
         dataset.pop(keyword, None)
 
 
-def _decompress_icons(dataset: pydicom.Dataset, syntax: uid.UID) -> None:
+def _decompress_icons(dataset: pydicom.Dataset, syntax: uid.UID, context: Context) -> None:
     """An icon may be compressed in the file's transfer syntax, which is about to change. Uncompressed suits any."""
     for icon in dataset.get("IconImageSequence") or ():
         if "PixelData" in icon and icon["PixelData"].is_undefined_length:
-            _store_native(icon, read_pixels(icon, syntax, 1))
-
-
-def _make_little_endian(dataset: pydicom.Dataset) -> None:
-    """Swap the values that pydicom keeps as bytes. It converts the others as it writes them."""
-    for element in dataset.iterall():
-        if element.VR == "UN" and element.value:
-            raise UnsupportedError(f"element {element.tag} is big-endian and of unknown type, so it can't be converted")
-        if element.VR in _WORD_SIZES and element.value:
-            element.value = np.frombuffer(element.value, f"u{_WORD_SIZES[element.VR]}").byteswap().tobytes()
+            _store_native(icon, read_pixels(icon, syntax, context))
 
 
 def _values(dataset: pydicom.Dataset, keyword: str) -> list[Any]:
@@ -191,9 +199,9 @@ def _file_bytes(dataset: pydicom.FileDataset) -> bytes:
     return buffer.getvalue()
 
 
-def _verify(result: bytes, expected: np.ndarray, near: int, threads: int | None) -> None:
-    dataset = read_dataset(io.BytesIO(result))
-    actual = read_pixels(dataset, dataset.file_meta.TransferSyntaxUID, threads).cells
+def _verify(result: bytes, expected: np.ndarray, near: int, context: Context) -> None:
+    dataset = read_dataset(io.BytesIO(result), context)
+    actual = read_pixels(dataset, dataset.file_meta.TransferSyntaxUID, context).cells
     if actual.shape != expected.shape or any(
         np.abs(a.astype(np.int32) - b).max() > near for a, b in zip(actual, expected, strict=True)
     ):

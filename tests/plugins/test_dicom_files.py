@@ -6,9 +6,11 @@ import numpy as np
 import pydicom
 import pytest
 from pydicom import uid
+from pydicom.dataelem import RawDataElement
 
 import imcodec
 from imcodec._formats import dicom, dicom_frames
+from imcodec._formats.picture import Context
 from tests.plugins.datasets import (
     JPEG_LS_FILES,
     KINDS,
@@ -25,10 +27,15 @@ from tests.support import assert_same
 LOSSY_RECORD = {"LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"}
 
 
-def transcode(data, compress=None, near=0):
+def transcode(data, compress=None, near=0, **context):
     target = io.BytesIO()
-    dicom.transcode(io.BytesIO(data), target, compress=compress, near=near, verify=True, threads=2)
+    dicom.transcode(io.BytesIO(data), target, Context(threads=2, **context), compress=compress, near=near, verify=True)
     return target.getvalue()
+
+
+def read(data, **context):
+    (picture,) = dicom.read(io.BytesIO(data), Context(**context))
+    return picture.array(), picture.bits, picture.metadata
 
 
 def parse(data):
@@ -132,9 +139,48 @@ def test_words_of_a_big_endian_file_are_swapped():
     dataset = parse(sample("MR_small_bigendian"))
     dataset.add_new("RedPaletteColorLookupTableData", "OW", b"\1\2\3\4")
     assert parse(transcode(file_of(dataset))).RedPaletteColorLookupTableData == b"\2\1\4\3"
-    dataset.add_new(0x00091001, "UN", b"\1\2")
-    with pytest.raises(imcodec.UnsupportedError, match="unknown type"):
-        transcode(file_of(dataset))
+
+
+def with_raw_element(syntax, tag, vr, value, nested):
+    """A file that has these very bytes as the value of an element, perhaps within a sequence."""
+    dataset, _ = make_dataset(8)
+    dataset.file_meta.TransferSyntaxUID, dataset.SpecificCharacterSet = syntax, "ISO_IR 192"
+    dataset.ReferencedImageSequence = [pydicom.Dataset()]
+    dataset = parse(file_of(dataset))
+    holder = dataset.ReferencedImageSequence[0] if nested else dataset
+    tag, implicit = pydicom.tag.Tag(tag), syntax.is_implicit_VR
+    holder[tag] = RawDataElement(tag, None if implicit else vr, len(value), value, 0, implicit, syntax.is_little_endian)
+    if tag.is_private:
+        holder.add_new((tag.group, 0x10), "LO", "GEMS_IDEN_01")
+    file = io.BytesIO()
+    dataset.save_as(file)
+    assert value in file.getvalue()
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("nested", [False, True])
+@pytest.mark.parametrize("syntax", [uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian])
+@pytest.mark.parametrize(
+    ("tag", "vr", "value"),
+    [
+        ("PatientName", "PN", "Müller^A".encode("latin-1")),  # not the declared UTF-8
+        (0x00091001, "LO", b"\xff\xfe"),
+        (0x000910FE, "UN", b"\1\2\3\4"),
+        ("SliceThickness", "DS", b"1,5 "),
+    ],
+)
+def test_values_keep_their_bytes(syntax, tag, vr, value, nested):
+    result = parse(transcode(transcode(with_raw_element(syntax, tag, vr, value, nested))))
+    element = (result.ReferencedImageSequence[0] if nested else result).get_item(tag)
+    assert (element.VR, element.value) == (vr, value)
+
+
+@pytest.mark.parametrize("tag", ["DiffusionBValue", "LUTData"])
+def test_an_implicit_value_of_no_clear_vr_is_kept_as_unknown(tag):
+    element = parse(transcode(with_raw_element(uid.ImplicitVRLittleEndian, tag, None, b"\1\2\3\4", False))).get_item(
+        tag
+    )
+    assert (element.VR, element.value) == ("UN", b"\1\2\3\4")
 
 
 def test_a_compressed_icon_and_offset_table_do_not_outlive_their_syntax():
@@ -151,17 +197,54 @@ def test_bits_above_bits_stored_are_never_lost_silently():
     dataset, samples = make_dataset(16)
     deep = parse(transcode(file_of(dataset)))
     dataset.BitsStored = deep.BitsStored = 12
-    for action in (transcode, lambda data: dicom.read(io.BytesIO(data))):
+    for action in (transcode, read):
         with pytest.raises(imcodec.UnsupportedError, match="bits above the 12"):
             action(file_of(dataset))
     with pytest.warns(UserWarning, match="they are kept"):
         assert parse(transcode(file_of(deep))).PixelData == samples.tobytes()
-    assert dicom.read(io.BytesIO(file_of(deep)))[1] == 16
+    assert read(file_of(deep))[1] == 16
 
     dataset, samples = make_dataset(12, signed=True)
     dataset.PixelData = (samples & 0xFFF).tobytes()
     with pytest.warns(UserWarning, match="zeros above Bits Stored"):
         assert_same(pixels_of(parse(transcode(file_of(dataset)))), samples)
+
+
+@pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.RLELossless, uid.JPEGLSLossless])
+def test_the_sign_is_at_bits_stored_in_every_syntax(syntax):
+    dataset, samples = make_dataset(12, signed=True)
+    dataset.PixelData, dataset.BitsStored = (samples & 0xFFF).tobytes(), 16
+    if syntax.is_compressed:
+        dataset.compress(syntax, encoding_plugin="pydicom" if syntax == uid.RLELossless else "pyjpegls")
+    dataset.BitsStored = 12
+    found, bits, _ = read(file_of(dataset))
+    assert bits == 12
+    assert_same(found, samples)
+
+
+@pytest.mark.parametrize("action", [read, transcode])
+@pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.RLELossless, uid.JPEGLSLossless])
+def test_all_frames_count_toward_the_limit_and_the_budget(action, syntax):
+    dataset, samples = make_dataset(12, frames=9, content="flat")
+    if syntax.is_compressed:
+        dataset.compress(syntax)
+    reserved = []
+    action(file_of(dataset), max_bytes=samples.nbytes, reserve=reserved.append)
+    assert max(reserved) >= samples.nbytes
+    with pytest.raises(imcodec.LimitError, match=f"{samples.nbytes:,} bytes"):
+        action(file_of(dataset), max_bytes=samples.nbytes - 1)
+    dataset.Rows = dataset.Columns = 30000
+    with pytest.raises(imcodec.LimitError):
+        action(file_of(dataset))
+
+
+def test_difference_overlooks_only_the_new_identity():
+    first, second, other = (transcode(sample("CT_small"), near=near) for near in (2, 2, 3))
+    assert first != second
+    assert dicom.difference(first, second) is None
+    assert "differs" in dicom.difference(first, other)
+    assert "transfer syntax" in dicom.difference(first, sample("CT_small"))
+    assert "not a valid DICOM file" in dicom.difference(first, b"text")
 
 
 def edited(kind, **values):
@@ -185,6 +268,7 @@ def edited(kind, **values):
         (edited("8 bits", Rows=12), 0, "after its last frame"),
         (edited("8 bits", Rows=14), 0, "less than expected"),
         (edited("8 bits", Rows=None), 0, "no Rows"),
+        (edited("8 bits", PixelRepresentation=2), 0, "Pixel Representation of 2"),
         (edited("12 bits, frames", NumberOfFrames=2), 0, "holds 3 frames"),
         (edited("rgb", PhotometricInterpretation="HSV"), 0, "HSV"),
     ],
@@ -193,7 +277,7 @@ def edited(kind, **values):
 def test_refusals_are_one_line_and_write_nothing(data, near, cause):
     target = io.BytesIO()
     with pytest.raises(imcodec.Error, match=cause) as caught:
-        dicom.transcode(io.BytesIO(data), target, compress=None, near=near, verify=False, threads=1)
+        dicom.transcode(io.BytesIO(data), target, Context(), compress=None, near=near, verify=False)
     assert "\n" not in str(caught.value)
     assert target.getvalue() == b""
 
@@ -216,7 +300,7 @@ def test_no_other_codec_is_used(monkeypatch):
 def test_read(kind):
     dataset, expected = make_dataset(**KINDS[kind])
     for data in (file_of(dataset), transcode(file_of(dataset))):
-        samples, bits, metadata = dicom.read(io.BytesIO(data))
+        samples, bits, metadata = read(data)
         assert (samples.ndim == 4, bits) == ("frames" in kind, dataset.BitsStored)
         assert metadata.color == ("ycbcr" if kind == "ybr" else None)
         np.testing.assert_array_equal(samples.squeeze(), expected, strict=True)
@@ -224,9 +308,14 @@ def test_read(kind):
 
 def test_read_gives_the_palette():
     dataset = parse(sample("examples_palette"))
-    samples, _, metadata = dicom.read(io.BytesIO(sample("examples_palette")))
+    samples, _, metadata = read(sample("examples_palette"))
     assert_same(samples, dataset.pixel_array)
     assert_same(metadata.palette[samples], pydicom.pixels.apply_color_lut(samples, dataset))
+
+
+def test_read_names_a_missing_palette():
+    with pytest.raises(imcodec.CorruptError, match="has no palette"):
+        read(edited("palette"))
 
 
 def test_is_dicom():

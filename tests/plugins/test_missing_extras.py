@@ -9,7 +9,7 @@ from tests.support import run_python
     ("library", "statement", "kind", "extra"),
     [
         ("pydicom", "import imcodec.dicom", "ImportError", "dicom"),
-        ("pydicom", "from imcodec._formats import dicom; dicom.read(None)", "imcodec.Error", "dicom"),
+        ("pydicom", "from imcodec._formats import dicom; dicom.read(None, None)", "imcodec.Error", "dicom"),
         ("zarr", "import imcodec.zarr", "ImportError", "zarr"),
         ("numcodecs", "import imcodec.zarr", "ImportError", "zarr"),
     ],
