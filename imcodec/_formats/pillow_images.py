@@ -39,6 +39,10 @@ def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) 
     samples = _samples(image)
     text = {key: str(value) for key, value in getattr(image, "text", {}).items() if key != _PNG_XMP_KEY}
     info = {key: value for key, value in image.info.items() if key not in text or not isinstance(value, str)}
+    # After `copy` or `convert`, a PNG's text is only in `info`. And Pillow gives a TIFF without resolution 1 dpi.
+    for key in ("dpi", "aspect"):
+        if isinstance(info.get(key), str) or np.array_equal(info.get(key, ()), (1, 1)):
+            del info[key]
     info.update(overrides or {})
     fields: dict[str, Any] = {"color": _COLORS.get(image.mode), **_resolution(info)}
     if image.mode == "P":

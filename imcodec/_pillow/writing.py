@@ -88,6 +88,8 @@ def _frame(image: Image.Image, options: Mapping[str, Any]) -> tuple[np.ndarray, 
 
 def _keywords(options: Mapping[str, Any], samples: np.ndarray) -> dict[str, Any]:
     """The keywords of `encode`. As in all of Pillow, options that are unknown may be meant for another format."""
+    if options.get("append"):  # Pillow has then opened the old file as it is, and we would write over its start
+        raise imcodec.InputError("append=True is not supported; write all frames at once, with append_images")
     keywords = {keyword: options[name] for name, keyword in _KEYWORDS.items() if name in options}
     if presets := {name: options[name] for name in _PRESETS if options.get(name)}:
         keywords["presets"] = presets
@@ -138,5 +140,9 @@ def _stack(image: Image.Image, options: Mapping[str, Any]) -> Generator[tuple[np
         first = first or traits
         for name, value in traits.items():
             if value != first[name]:
-                raise imcodec.InputError(f"frame {number} differs from the first in its {name}, which a stack shares")
+                indexed = name != "size" and first["palette"].palette is not None  # as the first frame of a GIF is
+                raise imcodec.InputError(
+                    f"frame {number} differs from the first in its {name}, which a stack shares"
+                    + "; convert each frame to RGB or RGBA first" * indexed
+                )
         yield samples, metadata

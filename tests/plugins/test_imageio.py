@@ -1,5 +1,8 @@
 """imageio and scikit-image, which come through the Pillow plugin."""
 
+import errno
+import os
+
 import imageio.v2
 import imageio.v3 as iio
 import numpy as np
@@ -49,6 +52,37 @@ def test_a_stack_is_read_whole(tmp_path):
     assert_same(skimage.io.imread(path), samples)
     assert_same(iio.imread(path, index=3), samples[3])
     assert_same(np.stack(list(iio.imiter(path))), samples)
+
+
+@pytest.mark.parametrize("write", [iio.imwrite, imageio.v2.volwrite, imageio.v2.mimwrite])
+@pytest.mark.parametrize("shape", [(5, 9, 7), (5, 9, 3, 1), (5, 9, 7, 3)])
+def test_every_way_to_write_a_stack(tmp_path, write, shape):
+    samples = make_image((45, np.prod(shape[2:]))).reshape(shape)
+    write(tmp_path / "a.imc", samples)
+    assert_same(imcodec.imread(tmp_path / "a.imc"), samples.reshape(*shape[:3], -1))
+
+
+@pytest.mark.parametrize("samples", [make_image((9, 7, 3), 16), np.zeros((3, 3), np.int64), np.zeros(3, np.uint8)])
+def test_what_pillow_cannot_take_points_to_imwrite(tmp_path, samples):
+    with pytest.raises(imcodec.InputError, match=r"imcodec\.imwrite"):
+        iio.imwrite(tmp_path / "a.imc", samples)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_stack_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
+    path = tmp_path / "a.imc"
+    path.write_bytes(b"old")
+    with pytest.raises(imcodec.InputError), iio.imopen(path, "w") as file:
+        file.write(make_image((9, 7)))
+        file.write(make_image((9, 7, 3), 16))
+
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        iio.imwrite(path, make_image((9, 7)))
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
 @pytest.mark.parametrize(

@@ -169,8 +169,10 @@ def test_resolution_units():
     for unit, key, value in (("cm", "dpi", (254, 127)), ("none", "aspect", (100, 50))):
         image = to_pillow(samples, 8, imcodec.Metadata(resolution=(100, 50), resolution_unit=unit))
         assert image.info == {key: pytest.approx(value)}
-    image.info = {"dpi": (0, 0)}
-    assert from_pillow(image)[2].resolution is None
+    for unknown in ((0, 0), opened(saved(image, "TIFF")).info.get("dpi"), "a PNG's text"):
+        image.info = {"dpi": unknown}
+        assert from_pillow(image)[2].resolution is None
+    assert from_pillow(image, {"dpi": (1, 1)})[2].resolution == (1, 1)
 
 
 @needs_shared
@@ -264,11 +266,22 @@ def test_frames_that_cannot_be_kept_are_refused(tmp_path):
     recoloured = image.copy()
     recoloured.putpalette(PALETTE[::-1].tobytes())
     for other, cause in ((recoloured, "palette"), (make("L")[0], "mode"), (image.crop((0, 0, 3, 3)), "size")):
-        with pytest.raises(imcodec.InputError, match=f"frame 1 differs from the first in its {cause}"):
+        with pytest.raises(imcodec.InputError, match=f"frame 1 differs from the first in its {cause}") as caught:
             image.save(tmp_path / "a.imc", save_all=True, append_images=[other])
+        assert ("to RGB or RGBA" in str(caught.value)) == (cause != "size")
     with pytest.raises(imcodec.InputError, match="not 2 frames"):
         image.save(tmp_path / "a.jls", save_all=True, append_images=[image])
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("options", [{}, {"save_all": True}, {"append_images": [make("L")[0]]}])
+def test_appending_is_refused_and_leaves_the_file(tmp_path, suffix, options):
+    path = tmp_path / f"a{suffix}"
+    path.write_bytes(b"old")
+    with pytest.raises(imcodec.InputError):
+        make("L")[0].save(path, append=True, **options)
+    assert path.read_bytes() == b"old"
 
 
 def test_saving_over_the_open_file(tmp_path):
