@@ -38,16 +38,25 @@ def _method_in(configuration: dict[str, Any]) -> str:
     return configuration.get("method", "fast")
 
 
-def _encode(chunk: np.ndarray, method: str, text: dict[str, str]) -> bytes:
-    """A chunk of any shape as one image, with its samples in C order.
+def _image_shape(shape: tuple[int, ...], method: str) -> tuple[int, ...]:
+    """A chunk of any shape as one image, with its samples in C order. Decoding does not depend on this choice.
 
     Axes of length 1 don't count. A short last axis after two others is channels, the axis before them is columns, and
     all the rest are rows: slices lie one below another, so that small ones share a header and a model.
     """
+    axes = [length for length in shape if length != 1] or [1]
+    short_last = len(axes) > 1 and axes[-1] <= _MOST_CHANNELS
+    if method == "fast" and len(axes) == 1 + short_last:
+        # A mere list of pixels is wrapped into rows, since "fast" gets its speed from coding many rows side by side.
+        rows = next(rows for rows in range(math.isqrt(axes[0]), 0, -1) if axes[0] % rows == 0)
+        return rows, axes[0] // rows, *axes[1:]
+    kept = 2 if short_last and len(axes) > 2 else 1
+    return math.prod(axes[:-kept]), *axes[-kept:]
+
+
+def _encode(chunk: np.ndarray, method: str, text: dict[str, str]) -> bytes:
     _check_type(chunk.dtype)
-    axes = [length for length in chunk.shape if length != 1] or [1]
-    kept = 2 if len(axes) > 2 and axes[-1] <= _MOST_CHANNELS else 1
-    image = chunk.reshape(math.prod(axes[:-kept]), *axes[-kept:])
+    image = chunk.reshape(_image_shape(chunk.shape, method))
     # One thread, since zarr and Dask already code many chunks at once.
     return imcodec.encode(image, method, metadata={"text": text}, threads=1)
 

@@ -71,6 +71,22 @@ def test_odd_chunk_shapes(zarr_format, method, shape, chunks):
     np.testing.assert_array_equal(create({}, data, zarr_format, method, chunks=chunks)[...], data)
 
 
+@pytest.mark.parametrize(
+    ("method", "chunk", "image"),
+    [
+        ("fast", (6000,), (75, 80)),
+        ("fast", (1, 6000, 3), (75, 80, 3)),
+        ("fast", (6007,), (1, 6007)),
+        ("fast", (6000, 5), (6000, 5)),
+        ("fast", (2, 30, 40, 3), (60, 40, 3)),
+        ("jls", (6000, 1), (1, 6000)),
+    ],
+)
+def test_the_image_that_a_chunk_becomes(method, chunk, image):
+    data = volume(chunk)
+    assert_same(imcodec.decode(Zarr2Codec(method).encode(data)), data.reshape(image))
+
+
 @both_formats
 @pytest.mark.parametrize("method", ["jls", "fast"])
 @pytest.mark.parametrize("order", ["C", "F"])
