@@ -1,7 +1,9 @@
 """Checks of the numbers that callers pass to `imcodec.codes`."""
 
+import contextlib
 import math
 import numbers
+from collections.abc import Iterator, ValuesView
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ MAX_VALUE = (1 << VALUE_BITS) - 1
 
 def _array(name: str, given: Any) -> np.ndarray:
     try:
-        return np.asarray(given)
+        return np.asarray(list(given) if isinstance(given, Iterator | ValuesView) else given)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
 
@@ -23,7 +25,8 @@ def integers(name: str, given: Any, low: int = -MAX_VALUE, high: int = MAX_VALUE
     """Return `given` as an array of int64 from `low` to `high`, in its own shape."""
     array = _array(name, given)
     if array.size:
-        if array.dtype.kind not in "iub":
+        # numpy keeps integers of over 64 bits as objects.
+        if array.dtype.kind not in "iub" and not all(isinstance(value, int) for value in array.flat):
             raise InputError(f"{name} must be integers from {low} to {high}, not of type {array.dtype}")
         for extreme in (int(array.min()), int(array.max())):
             if not low <= extreme <= high:
@@ -36,17 +39,19 @@ def distribution(name: str, weights: Any) -> np.ndarray:
     array = _array(name, weights)
     if array.ndim != 1 or not array.size or not all(isinstance(weight, numbers.Real) for weight in array):
         raise InputError(f"{name} must be a flat sequence of one or more numbers")
-    array = array.astype(np.float64)
-    if not (array.min() >= 0 and 0 < array.sum() < math.inf):
-        raise InputError(f"{name} must be finite, not negative, and not all zero")
-    return array / math.fsum(array)
+    with contextlib.suppress(OverflowError):  # from a weight or their sum
+        array = array.astype(np.float64)
+        if array.min() >= 0 and 0 < (total := math.fsum(array)) < math.inf:
+            return array / total
+    raise InputError(f"{name} must be finite, not negative, and not all zero")
 
 
 def real(name: str, value: Any, above: float, below: float) -> float:
     """Return `value` as a float strictly between two bounds."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < float(value) < below:
-        raise InputError(f"{name} must be a number above {above:g} and below {below:g}, not {value!r}")
-    return float(value)
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and above < float(value) < below:
+            return float(value)
+    raise InputError(f"{name} must be a number above {above:g} and below {below:g}, not {value!r}")
 
 
 def byte_array(data: Any) -> np.ndarray:
