@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import json
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 _SIDE_ROWS = 10  # the most rows of the histogram on each side of zero
 _SHARE_IN_ROWS = 0.9  # of the errors; the rest may be in the tails
 _BAR_WIDTH = 40
+_HEAD_SIZE = 256  # of a PNG file; in one of our plots, it takes in the name of the creator
 
 
 def add_parser(subparsers: Any) -> None:
@@ -43,19 +43,20 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from imcodec._evaluation.analysis import analyze
-    from imcodec._formats import load
+    from imcodec._evaluation.loading import opened
 
     plot = None if args.plot is None else _plot_module(args.plot, args.image)
     try:
-        samples, bits, _ = load(args.image)
+        with opened(args.image, whole=False) as picture:
+            frames = list(picture.read(range(picture.count)[args.frame :][:1]))
     except Error as error:
         raise Error(f"{args.image}: {error}") from error
-    frames = samples if samples.ndim == 4 else samples[None]
-    if args.frame >= len(frames):
-        raise terminal.UsageError(f"--frame must be from 0 to {len(frames) - 1} for this image, not {args.frame}")
-    with terminal.progress_bar(frames[0].size) as draw:
-        analysis = analyze(frames[args.frame], bits, lambda done, total: draw(done, ""))
-    name = args.image if len(frames) == 1 else f"{args.image}, frame {args.frame} of {len(frames)}"
+    if not frames:
+        raise terminal.UsageError(f"--frame must be from 0 to {picture.count - 1} for this image, not {args.frame}")
+    samples, indexed = frames[0].reshape(picture.shape[-3:]), picture.metadata.palette is not None
+    with terminal.progress_bar(samples.size) as draw:
+        analysis = analyze(samples, picture.bits, lambda done, total: draw(done, ""), indexed=indexed)
+    name = args.image if picture.count == 1 else f"{args.image}, frame {args.frame} of {picture.count}"
     if plot is not None:
         with atomic_write(args.plot) as file:
             plot.save(analysis, terminal.printable(name), file, _suffix(args.plot))
@@ -75,11 +76,19 @@ def _plot_module(path: str, image: str) -> ModuleType:
         from imcodec._evaluation import plot
     except ImportError:
         raise UnsupportedError("--plot needs matplotlib: pip install 'imcodec[plot]'") from None
-    if _suffix(path) not in plot.formats():
-        raise terminal.UsageError(f"--plot needs a name that ends in one of .{', .'.join(plot.formats())}, not {path}")
-    if os.path.exists(path) and os.path.samefile(path, image):
-        raise terminal.UsageError(f"--plot would replace the image {image}; give it another name")
+    if _suffix(path) not in plot.FORMATS:
+        raise terminal.UsageError(f"--plot needs a name that ends in one of .{', .'.join(plot.FORMATS)}, not {path}")
+    # As after `--plot *.png`. Only an earlier plot may go.
+    if Path(path).is_file() and (Path(path).samefile(image) or _is_other_image(path, plot.CREATOR)):
+        raise terminal.UsageError(f"--plot would replace the image {path}; give it another name")
     return plot
+
+
+def _is_other_image(path: str, creator: str) -> bool:
+    from imcodec._formats.registry import identify
+
+    with open(path, "rb") as file:
+        return creator.encode() not in file.read(_HEAD_SIZE) and identify(file) is not None
 
 
 def _lines(analysis: "Analysis", name: str) -> Iterator[str]:
@@ -103,7 +112,8 @@ def _lines(analysis: "Analysis", name: str) -> Iterator[str]:
     yield ""
     yield f"Each code's bits/sample includes {analysis.trace.run_bits / analysis.samples:.3f} for the lengths of runs."
     yield "The two-sided code is optimal for the fitted law, which the errors follow only roughly."
-    yield "The adaptive code and the methods use context, so they can beat the entropy of the histogram."
+    yield "The adaptive code uses context, so it can beat the entropy of the histogram."
+    yield "The methods fast and dense predict in their own ways: these errors are not the ones that they code."
 
 
 def _histogram(analysis: "Analysis") -> Iterator[str]:

@@ -111,8 +111,8 @@ def _page_file(path: str | None) -> contextlib.AbstractContextManager[Any]:
 def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["ImageResult"]:
     """Measure each file, add it to the comparison, and tell of whatever goes wrong."""
     from imcodec._evaluation.comparison import ImageResult
+    from imcodec._evaluation.loading import opened
     from imcodec._evaluation.measuring import Failure, measure
-    from imcodec._formats import load
 
     with terminal.progress_bar(len(files)) as draw:
 
@@ -124,8 +124,8 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
 
         for done, (name, path) in enumerate(files.items()):
             try:
-                with terminal.collecting_warnings() as warnings:
-                    samples, bits, _ = load(path)
+                with terminal.collecting_warnings() as warnings, opened(path, whole=True) as picture:
+                    samples, bits, indexed = picture.array(), picture.bits, picture.metadata.palette is not None
             except (Error, OSError, MemoryError) as error:
                 comparison.unread[name] = terminal.describe(error, path)
                 terminal.tell(name, error)
@@ -143,7 +143,7 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
             for codec, outcome in outcomes.items():
                 if isinstance(outcome, Failure):
                     terminal.tell(name, Error(f"{comparison.labels[codec]} failed: {outcome.reason}"))
-            comparison.images.append(ImageResult(name, samples.shape, samples.dtype.name, bits, outcomes))
+            comparison.images.append(ImageResult(name, samples.shape, samples.dtype.name, bits, outcomes, indexed))
             yield comparison.images[-1]
 
 

@@ -43,6 +43,7 @@ class Analysis:
     shape: tuple[int, ...]
     dtype: str
     bits: int
+    indexed: bool
     samples: int
     trace: Trace
     law: codes.TwoSidedGeometric | None
@@ -50,7 +51,7 @@ class Analysis:
 
     @property
     def description(self) -> str:
-        return describe_image(self.shape, self.dtype, self.bits)
+        return describe_image(self.shape, self.dtype, self.bits, self.indexed)
 
     @property
     def coded_errors(self) -> int:
@@ -92,7 +93,7 @@ class Analysis:
         }
 
 
-def analyze(image: np.ndarray, bits: int, progress: Progress | None = None) -> Analysis:
+def analyze(image: np.ndarray, bits: int, progress: Progress | None = None, *, indexed: bool = False) -> Analysis:
     """Analyse one frame. Each code for the errors is also charged the bits that JPEG-LS spends on run lengths.
 
     `progress` follows "dense", which takes nearly all the time.
@@ -126,7 +127,7 @@ def analyze(image: np.ndarray, bits: int, progress: Progress | None = None) -> A
         add("adaptive_rice", "Adaptive Rice, as in JPEG-LS", traced.error_bits)
     for name, data in files.items():
         rates[name] = Rate(CODECS[name].label, 8 * len(data) / image.size, None, {"bytes": len(data)})
-    return Analysis(image.shape, image.dtype.name, bits, image.size, traced, law, rates)
+    return Analysis(image.shape, image.dtype.name, bits, indexed, image.size, traced, law, rates)
 
 
 def best_golomb_m(values: np.ndarray, counts: np.ndarray) -> int:

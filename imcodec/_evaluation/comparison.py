@@ -33,6 +33,7 @@ class ImageResult:
     dtype: str
     bits: int
     outcomes: dict[str, Outcome]
+    indexed: bool = False
 
     @property
     def samples(self) -> int:
@@ -40,7 +41,7 @@ class ImageResult:
 
     @property
     def description(self) -> str:
-        return describe_image(self.shape, self.dtype, self.bits)
+        return describe_image(self.shape, self.dtype, self.bits, self.indexed)
 
     @property
     def rows(self) -> dict[str, Row]:
@@ -122,11 +123,11 @@ class Comparison:
         return notes
 
 
-def describe_image(shape: tuple[int, ...], dtype: str, bits: int) -> str:
-    """An image's size and type in a few words."""
+def describe_image(shape: tuple[int, ...], dtype: str, bits: int, indexed: bool) -> str:
+    """An image's size and type in a few words. It is `indexed` if it has a palette."""
     frames, height, width, channels = shape if len(shape) == 4 else (1, *shape, 1)[:4]
     parts = [f"{frames:,} frames"] * (frames > 1) + [f"{width} x {height}"] + [f"{channels} channels"] * (channels > 1)
-    return ", ".join([*parts, f"{bits}-bit{' signed' * dtype.startswith('int')}"])
+    return ", ".join([*parts, f"{bits}-bit{' signed' * dtype.startswith('int')}{' palette indices' * indexed}"])
 
 
 def machine() -> str:

@@ -2,6 +2,7 @@
 
 import html
 import importlib.resources
+import os
 from collections.abc import Callable, Iterable, Mapping
 
 from imcodec._evaluation.chart import Point, chart
@@ -80,13 +81,18 @@ class _Page:
         return _table("".join(self._tag("th", heading) for heading in headings), lines)
 
     def _overview(self) -> str:
+        # Without the folder that they share, most names fit on one line.
+        shared = os.path.commonprefix([image.name for image in self._comparison.images])  # noqa: RUF071 (cut next)
+        folder = shared[: shared.rfind(os.sep) + 1]
         lines = []
         for image in self._comparison.images:
             rows = image.rows.values()
             least = min((row.bytes for row in rows if isinstance(row, Figures)), default=0)
-            lines.append(self._tag("th", image.name) + "".join(self._overview_cell(row, least) for row in rows))
+            name = self._tag("th", image.name.removeprefix(folder))
+            lines.append(name + "".join(self._overview_cell(row, least) for row in rows))
         headings = "<th>image</th>" + "".join(map(self._codec_heading, self._labels))
-        return "<p>The smallest is in bold; n/a marks a codec that cannot hold the image.</p>" + _table(headings, lines)
+        caption = "The smallest is in bold; n/a marks a codec that cannot hold the image."
+        return self._tag("p", caption + f" All are in {folder}" * bool(folder)) + _table(headings, lines)
 
     def _overview_cell(self, row: Row, least: int) -> str:
         if isinstance(row, Figures):

@@ -6,7 +6,6 @@ import warnings
 from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -14,16 +13,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from imcodec._evaluation.analysis import Analysis
 from imcodec._evaluation.trace import context_activity
 
+CREATOR = "imcodec analyze"
+FORMATS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}  # each suffix, and its key for the creator
+
 _BLUE, _ORANGE, _GREY = "#7fa9dc", "#c8500f", "#a5adb8"
 _SHOWN_SHARE = 0.99  # of the errors; the rest would stretch the histogram's axis
 _SIDE_BINS = 130
 _MAP_SIDE = 500  # larger maps are averaged in blocks
 _MAX_ASPECT = 6  # a longer image is stretched to fill its panel
-
-
-def formats() -> list[str]:
-    """The suffixes of the files that a figure can be saved as."""
-    return [suffix for suffix in FigureCanvasBase.get_supported_filetypes() if suffix not in ("pgf", "raw", "rgba")]
 
 
 def save(analysis: Analysis, name: str, file: BinaryIO, suffix: str) -> None:
@@ -36,7 +33,7 @@ def save(analysis: Analysis, name: str, file: BinaryIO, suffix: str) -> None:
         draw(part.add_subplot(), analysis)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name may be in a script that the font lacks
-        figure.savefig(file, format=suffix)
+        figure.savefig(file, format=suffix, metadata={FORMATS[suffix]: CREATOR})
 
 
 def _nothing(axes: Any, why: str) -> None:

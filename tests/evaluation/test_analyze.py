@@ -79,6 +79,30 @@ def test_any_image_can_be_plotted(cli, image_file, tmp_path, image):
     assert json.loads(cli("analyze", path, "--json").out, parse_constant=pytest.fail)["samples"] == image.size
 
 
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_plot_replaces_an_earlier_one(cli, image_file, tmp_path, suffix):
+    plot, contents = tmp_path / f"plot.{suffix}", set()
+    for side in (8, 9):
+        assert cli("analyze", image_file(np.zeros((side, side), np.uint8)), "--plot", plot).status == 0
+        contents.add(plot.read_bytes())
+    assert len(contents) == 2
+
+
+@pytest.mark.parametrize("command", [["analyze"], ["eval", "--codecs", "png"]])
+def test_indices_are_called_so(cli, tmp_path, command):
+    imcodec.imwrite(tmp_path / "a.jls", make_image((9, 7), 2), metadata={"palette": make_image((4, 3))})
+    assert "palette indices)" in cli(*command, tmp_path / "a.jls").out
+
+
+def test_only_what_is_read_counts_toward_the_limit(cli, tmp_path):
+    path = tmp_path / "huge.npy"
+    np.lib.format.open_memmap(path, "w+", np.uint8, (600_000, 64, 64, 1))  # a hole of 2.3 GiB
+    assert "frame 599999 of 600000" in cli("analyze", path, "--frame", 599_999).out
+    done = cli("eval", path)
+    assert done.status == 1
+    assert done.messages[0].endswith("over the limit of 2,147,483,648")
+
+
 def test_one_frame_of_a_stack_is_analysed(cli, image_file):
     path = image_file(np.stack([np.zeros_like(PHOTO), PHOTO]))
     assert "frame 0 of 2" in cli("analyze", path).out
@@ -95,12 +119,14 @@ def test_one_frame_of_a_stack_is_analysed(cli, image_file):
         (["photo.png", "--frame", "1"], 2, "--frame"),
         (["photo.png", "--plot", "plot.xyz"], 2, ".svg"),
         (["photo.png", "--plot", "./photo.png"], 2, "would replace the image"),
+        (["--plot", "other.png", "photo.png"], 2, "would replace the image other.png"),
         (["photo.png", "--plot", "absent/plot.png"], 1, "absent/plot.png"),
     ],
 )
 def test_bad_command_lines_are_named_and_write_nothing(cli, tmp_path, monkeypatch, args, status, words):
     monkeypatch.chdir(tmp_path)
-    Image.fromarray(PHOTO).save("photo.png")
+    for name in ("photo.png", "other.png"):
+        Image.fromarray(PHOTO).save(name)
     (tmp_path / "notes.txt").write_text("not an image")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = cli("analyze", *args)

@@ -129,6 +129,11 @@ def test_the_page_is_self_contained_with_two_charts_for_each_total(cli, folder):
     assert not re.search(r"url\(|@import|://", (folder / "page.html").read_text())
 
 
+def test_the_overview_names_a_shared_folder_once(cli, folder):
+    cli("eval", folder, "--codecs", "png", "--html", "page.html")
+    assert {"grey.png", "deep.png", str(folder / "grey.png")} <= set(Parsed(folder / "page.html").texts)
+
+
 @pytest.mark.parametrize("spread", [0, 15, 150])
 def test_labels_of_crowded_points_do_not_overlap(spread):
     places = [(280 + x, 180 + y) for x, y in np.random.default_rng(0).uniform(-spread, spread, (12, 2))]
