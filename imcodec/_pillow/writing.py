@@ -131,7 +131,7 @@ def _stack(image: Image.Image, options: Mapping[str, Any]) -> Generator[tuple[np
             if samples.max() > np.iinfo(np.int16).max:
                 raise imcodec.InputError(f"the frames have negative values and {samples.max()}, so they exceed 16 bits")
             samples = samples.astype(np.int16)
-        traits = {
+        traits: dict[str, Any] = {
             "size": frame.size,
             "mode": (samples.shape[2:], samples.dtype, metadata.color, metadata.palette is None),
             "palette": imcodec.Metadata(palette=metadata.palette),
