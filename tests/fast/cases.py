@@ -33,6 +33,15 @@ def bars(shape, seed=0):
     return (steps[:, None] + scramble(shape, seed + 1) % 4).astype(np.uint8)
 
 
+def labels(shape, bits, seed=0):
+    """Regions of unrelated values with ragged borders, as in a segmentation."""
+    y, x = np.indices(shape[:2])
+    jitter = scramble((max(shape[:2]),), seed) % 4
+    return make_image((shape[0] // 13 + 2, shape[1] // 9 + 2, shape[2]), bits, "noise", seed)[
+        (y + jitter[x // 3]) // 13, (x + jitter[y]) // 9
+    ]
+
+
 def with_alpha(image):
     return np.dstack([image, np.full(image.shape[:2], 255, np.uint8)])
 
@@ -44,6 +53,7 @@ GOLDEN = {
     "wrapping-16": (make_image((33, 40, 1), 16, seed=2) + np.uint16(12345), 16),
     "mask": (make_image((100, 150, 1), 1, "patches"), 1),
     "spikes": (spikes((60, 70, 1), 10, 25), 10),
+    "labels": (labels((50, 60, 2), 16), 16),
     "bars": (bars((64, 96, 1)), 8),
     "ten-channels": (make_image((12, 30, 10), 6), 6),
     "tall": (make_image((260, 66, 1), 3, "patches"), 3),

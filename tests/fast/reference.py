@@ -49,8 +49,8 @@ class Channel:
     def __init__(self, bits, earlier, depth, width):
         turn = len(earlier)
         self.earlier, self.depth, self.width = earlier[::-1], depth, width
-        self.kind, self.precision, self.split, back, self.floor, self.corner = map(bits.field, (2, 3, 4, 2, 4, depth))
-        assert self.precision >= 2 and back <= turn
+        self.kind, self.precision, self.split, back, self.floor, self.corner = map(bits.field, (3, 3, 4, 2, 4, depth))
+        assert self.kind <= 4 and self.precision >= 2 and back <= turn
         self.reference = earlier[-back] if back else None
         self.banks = [
             [(bits.field(8) ^ 128) - 128 for _ in range(min(8 + turn, 10))]
@@ -83,7 +83,7 @@ class Channel:
         values = [self.place(y + dy, x + dx)[0] for dy, dx in NEIGHBOURS]
         w, n, nw, ne = values[:4]
         a, b = wrap(w - nw), wrap(n - nw)
-        edge = nw + clamp(wrap(a + b), min(a, b), max(a, b))
+        edge = nw + a + b - sorted((a, b, 0))[1]
         flat = w == n == nw == ne
         if flat:
             guess, fraction = w, 0
@@ -94,7 +94,7 @@ class Channel:
             guess = edge + (wrap(total + (1 << (self.precision - 1))) >> self.precision)
             fraction = wrap(total << (16 - self.precision))
         else:
-            guess = edge if self.kind == 0 else n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
+            guess = edge if self.kind != 3 else n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
             fraction = 16384 if nw in (w, n) else 0
         prediction = wrap(guess + self.base(y, x))
         if self.depth < 16:
@@ -103,14 +103,24 @@ class Channel:
         level = clamp(2 * (v.bit_length() - 3) + (v >> (v.bit_length() - 2) & 1) - self.floor, 0, 15)
         return prediction, fraction, level + (32 if flat else 0 if -16384 <= fraction < 16384 else 16)
 
+    def favoured(self, y, x, guess):
+        w, n, nw, ne = (self.place(y + dy, x + dx)[0] for dy, dx in NEIGHBOURS[:4])
+        rival = next((value for value in (ne, w, n) if value != guess), nw)
+        half = 2 ** (self.depth - 1)
+        d = (rival - guess + half - 1) % (2 * half) - half + 1
+        return max(2 * d - 1, -2 * d, 1)
+
     def decode(self, y, x, read_error):
         prediction, fraction, context = self.predict(y, x)
-        folded = read_error(self.tables[context])
+        folded, expected = read_error(self.tables[context]), self.expected(y, x)
+        activity = (expected >> 1) + (expected >> 3) + 3 * min(folded, 4000)
+        if self.kind == 4:
+            favoured = self.favoured(y, x, wrap(prediction - self.base(y, x)))
+            folded = {1: favoured, favoured: 1}.get(folded, folded)
         error = (folded + 1) >> 1 if folded % 2 else -(folded >> 1)
         sample = (prediction + (-error if fraction < 0 else error)) % 2**self.depth
-        expected = self.expected(y, x)
         self.samples[y, x], self.errors[y, x] = sample, sample - prediction
-        self.places[y, x] = wrap(sample - self.base(y, x)), (expected >> 1) + (expected >> 3) + 3 * min(folded, 4000)
+        self.places[y, x] = wrap(sample - self.base(y, x)), activity
 
 
 class Part:

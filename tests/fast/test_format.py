@@ -5,7 +5,7 @@ import pytest
 
 from imcodec._imc.fast import tables
 from tests.fast import reference
-from tests.fast.cases import FOLDER, GOLDEN, decode, encode
+from tests.fast.cases import FOLDER, GOLDEN, decode, encode, labels
 from tests.support import CONTENTS, assert_same, make_image, run_python
 
 
@@ -29,7 +29,7 @@ def test_golden_tiles_use_the_whole_format():
     single = [name for name in GOLDEN if name not in ("ten-channels", "tall", "wide", "transposed")]
     parts = [reference.Part(golden(name), 0, GOLDEN[name][0].shape, GOLDEN[name][1]) for name in single]
     channels = [channel for part in parts for channel in part.channels]
-    assert {channel.kind for channel in channels} == {0, 1, 2, 3}
+    assert {channel.kind for channel in channels} == {0, 1, 2, 3, 4}
     assert any(channel.reference for channel in channels)
     assert any(channel.floor for channel in channels)
     assert any(channel.banks and channel.precision < 6 for channel in channels)
@@ -39,7 +39,7 @@ def test_golden_tiles_use_the_whole_format():
 
 def test_a_generic_cpu_gives_the_same_bytes():
     code = """if True:
-        from tests.fast.cases import FOLDER, GOLDEN, decode, encode
+        from tests.fast.cases import FOLDER, GOLDEN, decode, encode, labels
         for name, (tile, bits) in GOLDEN.items():
             data = (FOLDER / f"{name}.tile").read_bytes()
             print(encode(tile, bits) == data and (decode(data, tile.shape, bits) == tile).all())
@@ -69,10 +69,17 @@ def test_the_page_decodes_what_the_encoder_writes(seed):
     assert_same(reference.decode_tile(encode(tile, bits), *shape, bits), tile)
 
 
+@pytest.mark.parametrize("bits", [2, 8, 11, 16])
+def test_the_page_decodes_labels(bits):
+    tile = labels((40, 70, 3), bits, bits)
+    tile[..., 2] = tile[..., 1] // 2
+    assert_same(reference.decode_tile(encode(tile, bits), *tile.shape, bits), tile)
+
+
 @pytest.mark.parametrize("count", [1, 5, 33, 100, 256])
 def test_any_number_of_states(count, monkeypatch):
-    monkeypatch.setattr("imcodec._imc.fast.codec.choose_state_count", lambda size: count)
-    monkeypatch.setattr("imcodec._imc.fast.workspace.MIN_CHOSEN_STATES", 1)
+    monkeypatch.setattr("imcodec._imc.fast.codec.choose_state_count", lambda symbols, size: count)
+    monkeypatch.setattr("imcodec._imc.fast.workspace.most_rounds", lambda symbols: symbols)
     monkeypatch.setattr("imcodec._imc.fast.workspace._idle", [])
     tile = make_image((70, 150, 1))
     data = encode(tile, 8)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import imcodec
-from tests.fast.cases import bars, spikes, with_alpha
+from tests.fast.cases import bars, labels, spikes, with_alpha
 from tests.support import SHARED, TESTIMAGES, make_image, needs_shared, scramble
 
 Y, X = np.indices((300, 400))
@@ -14,7 +14,7 @@ DRAWN = {
     "steep gradient": (40 * X + 33 * Y).astype(np.uint16),
     "rings": np.sqrt((X - 200) ** 2 + (Y - 150) ** 2).astype(np.uint8),
     "disc": (X - 200) ** 2 + (Y - 150) ** 2 < 120**2,
-    "labels": (scramble((9, 9), 0) % 256)[(Y + X // 5) // 45, X // 45].astype(np.uint8),
+    "labels": labels((300, 400, 1), 10),
     "spikes": spikes((300, 400), 8, 100),
     "rare spikes": spikes((600, 800), 8, 500),
     "specks": scramble((600, 800), 0) % 100 == 0,

@@ -10,7 +10,7 @@ import pytest
 import imcodec
 from imcodec._core.samples import read_only
 from imcodec._imc.fast import codec
-from tests.fast.cases import GOLDEN, decode, encode, spikes
+from tests.fast.cases import GOLDEN, decode, encode, labels, spikes
 from tests.support import CONTENTS, assert_same, make_image, run_python
 
 
@@ -126,10 +126,24 @@ def test_a_huge_tile_needs_little_scratch(shape):
     assert peak < tile.nbytes // 4
 
 
+@pytest.mark.parametrize(
+    ("field", "value"), [((0, 3), 5), ((3, 3), 1), ((10, 2), 1)], ids=["kind", "precision", "reference"]
+)
+def test_impossible_predictors_are_refused(field, value):
+    tile, bits = GOLDEN["mask"]
+    data = encode(tile, bits)
+    number = int.from_bytes(data, "little")
+    start, length = (number & -number).bit_length() + field[0], field[1]
+    number = number & ~((1 << length) - 1 << start) | value << start
+    with pytest.raises(imcodec.CorruptError, match="header"):
+        decode(number.to_bytes(len(data), "little"), tile.shape, bits)
+
+
 def damage_tiles(rounds):
     """Code tiles, and decode them with damaged bytes and wrong shapes. Returns how many were refused and accepted."""
     random = np.random.default_rng(0)
     tiles = [(tile, bits) for tile, bits in GOLDEN.values() if bits <= 8]  # one type, to compile half as much
+    tiles += [(labels((50, 60, 2), 5), 5), (spikes((60, 70, 1), 8, 25), 8)]
     tiles += [(make_image(shape, 7, "noise"), 7) for shape in ((256, 520, 8), (33, 7, 3), (7, 200, 5))]
     outcomes = [0, 0]
     for tile, bits in tiles:

@@ -65,7 +65,7 @@ def _encode_part(part: np.ndarray, depth: int, w: Workspace) -> np.ndarray | Non
     end, runs = find_symbols(part, depth, predictors, w.history, w.stage, w.lines, w.keys, w.large, w.runs)
     keys, large = w.keys[FIRST_KEY:end], w.large[FIRST_KEY:end]
     size = choose_tables(keys, large, len(predictors), _COSTS, _ENCODING, w.counts, w.prices, w.choices, w.codes)
-    data, count = w.reserve_data(part.nbytes + 2 * MAX_HEADER_BYTES), choose_state_count(size)
+    data, count = w.reserve_data(part.nbytes + 2 * MAX_HEADER_BYTES), choose_state_count(len(keys), size)
     offset, marks = code_symbols(w.keys, end, w.codes, w.states, count, data, w.marks)
     start = finish_part(
         data,

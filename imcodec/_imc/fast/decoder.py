@@ -28,7 +28,7 @@ from imcodec._imc.fast.bits import read_number
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, Sections
 from imcodec._imc.fast.history import finish_line, place_of, remember
 from imcodec._imc.fast.model import CONTEXTS, LEVELS
-from imcodec._imc.fast.predictors import KIND, REFERENCE
+from imcodec._imc.fast.predictors import KIND, LABELS, REFERENCE
 from imcodec._imc.fast.rans import LOW_STATE, MAX_STATES, QUEUE_TRAVEL, refill, take_symbols
 from imcodec._imc.fast.tables import ESCAPE
 from imcodec._imc.fast.wavefront import LANES, MAX_ROWS, PITCH, Span
@@ -180,13 +180,14 @@ def decode_samples(
                     row = LANES * trailing_zeros(waiting)
                     place, span = place_of(turn, step, row), (top - row, bottom - row)
                     folded, escape_position = _read_escapes(data, escape_position, escapes, pending, listed, span)
-                    prediction = _parked(pending, _PREDICTIONS + listed)
-                    samples = prediction + model.unfold(folded, _parked(pending, _FRACTIONS + listed))
-                    samples &= (1 << depth) - 1
-                    store(lines, line + row, samples)
                     activity = model.updated_activity(_parked(pending, _ACTIVITIES + listed), folded)
-                    values = samples - load(lines, base_line + row, LANES)
-                    remember(history, place, span, values, activity, samples - prediction)
+                    base, prediction = load(lines, base_line + row, LANES), _parked(pending, _PREDICTIONS + listed)
+                    if kind == LABELS:
+                        folded = model.favour_rival(history, place, prediction - base, folded, depth)
+                    error = model.unfold(folded, _parked(pending, _FRACTIONS + listed))
+                    samples = (prediction + error) & ((1 << depth) - 1)
+                    store(lines, line + row, samples)
+                    remember(history, place, span, samples - base, activity, samples - prediction)
                     waiting, listed = waiting & (waiting - 1), listed + LANES
 
                 if offset > size or run_position > runs_end or escape_position > escapes_end:

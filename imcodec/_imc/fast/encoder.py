@@ -13,7 +13,7 @@ from imcodec._imc.fast.bits import low_bits, prepend_number, writer_position
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, prepend_header
 from imcodec._imc.fast.history import finish_line, place_of, remember
 from imcodec._imc.fast.model import CONTEXTS
-from imcodec._imc.fast.predictors import KIND, REFERENCE
+from imcodec._imc.fast.predictors import KIND, LABELS, REFERENCE
 from imcodec._imc.fast.rans import LOW_STATE, MAX_STATES, encode_round, is_last_symbol
 from imcodec._imc.fast.tables import ESCAPE, SYMBOLS
 from imcodec._imc.fast.wavefront import LANES, Span
@@ -75,6 +75,8 @@ def find_symbols(
                         run_count, run = run_count + 1, 0
                     errors = samples - prediction
                     folded = model.fold(errors, fraction, depth)
+                    if kind == LABELS:
+                        folded = model.favour_rival(history, place, prediction - base, folded, depth)
                     remember(history, place, span, samples - base, model.updated_activity(activity, folded), errors)
                     contexts = model.find_contexts(history, place, activity, fraction, flat)
                     if mask_bits(folded >= ESCAPE):

@@ -15,6 +15,7 @@ from imcodec._imc.fast.predictors import (
     EDGE,
     FLOOR,
     KIND,
+    LABELS,
     MEDIAN,
     MIN_PRECISION,
     ONE_BANK,
@@ -31,11 +32,12 @@ from imcodec._imc.fast.sampling import CHANNEL, ROW, SAMPLE
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS
 
 # After the rows of the channels, `points` has these for the channel being fitted: what the weights multiply, the errors
-# of the edge prediction and of the median, and W - N. Then come two rows of zeros, and the errors of each channel.
+# under EDGE, MEDIAN and LABELS, and W - N. Then come two rows of zeros, and the errors of each channel.
 _TERMS = MAX_CHANNELS * CHANNEL
 _TARGET = _TERMS + TAPS * ROW
 _MEDIAN_ERROR = _TARGET + ROW
-_STEP = _MEDIAN_ERROR + ROW
+_LABEL_ERROR = _MEDIAN_ERROR + ROW
+_STEP = _LABEL_ERROR + ROW
 _ERRORS = _STEP + 3 * ROW
 POINTS_SIZE = _ERRORS + MAX_CHANNELS * ROW
 # `scaled` has the terms and the target as floats, and then one of those rows for the busy points alone.
@@ -115,8 +117,10 @@ def _find_terms(points: np.ndarray, scaled: np.ndarray, count: int, turn: int, b
         target = _values(points, turn, back, SAMPLE, at) - edge
         store(points, _TARGET + at, target)
         west, north = _values(points, turn, back, 0, at), _values(points, turn, back, 1, at)
-        median = model.median_prediction(west, north, _values(points, turn, back, 3, at))
-        store(points, _MEDIAN_ERROR + at, target + edge - median)
+        north_west, north_east = _values(points, turn, back, 2, at), _values(points, turn, back, 3, at)
+        store(points, _MEDIAN_ERROR + at, target + edge - model.median_prediction(west, north, north_east))
+        favoured = where(flat, 1, model.rival(edge, west, north, north_west, north_east) - edge)
+        store(points, _LABEL_ERROR + at, where(target == favoured, 1, where(target == 1, favoured, target)))
         store(points, _STEP + at, west - north)
         roughness = 2 * _size(target) + 4
         for tap in range(TAPS):
@@ -174,8 +178,9 @@ def _solve(equations: np.ndarray, predictor: np.ndarray, bank: int) -> None:
 def _try(points: np.ndarray, count: int, turn: int, depth: int, predictor: np.ndarray, kind: int) -> int:
     """Give a predictor a kind: note its errors for the later channels, and return their size."""
     predictor[KIND], precision, size = kind, predictor[PRECISION], 0
+    row = _MEDIAN_ERROR if kind == MEDIAN else _LABEL_ERROR if kind == LABELS else _TARGET
     for at in range(0, count, LANES):
-        errors = target = load(points, (_MEDIAN_ERROR if kind == MEDIAN else _TARGET) + at, LANES)
+        errors = target = load(points, row + at, LANES)
         for bank in range(bank_count(kind)):
             correction = splat(1 << precision >> 1, np.int16, LANES)
             for tap in range(TAPS):
@@ -187,11 +192,43 @@ def _try(points: np.ndarray, count: int, turn: int, depth: int, predictor: np.nd
     return size
 
 
+@inline
+def _choose_kind(
+    points: np.ndarray, count: int, turn: int, depth: int, equations: np.ndarray, predictor: np.ndarray, time_cost: int
+) -> int:
+    """The kind with the smallest errors, whose weights are left in the predictor."""
+    no_weights = splat(0, np.int16, TAPS)
+    _solve(equations[_CALM], predictor, 0)
+    store(predictor, TAPS, no_weights)
+    calm, calm_alone = load(predictor, 0, TAPS), _try(points, count, turn, depth, predictor, TWO_BANKS)
+    _solve(equations[_BUSY], predictor, 1)
+    with_busy = _try(points, count, turn, depth, predictor, TWO_BANKS) + _BANK_COST
+    if calm_alone <= with_busy:  # sharp edges are often best left to the edge prediction
+        store(predictor, TAPS, no_weights)
+    two_banks = min(calm_alone, with_busy) + _BANK_COST + time_cost
+    _solve(equations[_ALL], predictor, 0)
+    one_bank = _try(points, count, turn, depth, predictor, ONE_BANK) + _BANK_COST // 2
+
+    # The contexts explain more of the edge prediction's errors than of the next two, so those must win by a margin.
+    edge = _try(points, count, turn, depth, predictor, EDGE)
+    labels = _try(points, count, turn, depth, predictor, LABELS) * 9 // 8 + _BIT
+    median = _try(points, count, turn, depth, predictor, MEDIAN)
+    median = median if median * 4 // 3 + _BIT <= edge else edge
+
+    best, best_size = EDGE, edge
+    for kind, size in ((ONE_BANK, one_bank), (TWO_BANKS, two_banks), (MEDIAN, median), (LABELS, labels)):
+        if size < best_size:
+            best, best_size = kind, size
+    if best == TWO_BANKS:
+        store(predictor, 0, calm)
+    return best
+
+
 @kernel
 def fit_predictors(
     points: np.ndarray, count: int, depth: int, scaled: np.ndarray, equations: np.ndarray, predictors: np.ndarray
 ) -> None:
-    """Fill in the predictors. Each bank of weights must pay for its bytes and its time."""
+    """Fill in the predictors, but for their corners."""
     # A second bank slows coding. A grey image has no other channel to gain from, so it always takes what it can get.
     time_cost = count * _BIT // 64 if len(predictors) > 1 else 0
     for turn in range(len(predictors)):
@@ -204,26 +241,7 @@ def fit_predictors(
         predictor[SPLIT] = _bits_that_hold(points, _STEP, count, 2, count * 7 // 16)
         _find_equations(points, scaled, count, tap_count(turn), predictor[SPLIT], equations)
 
-        _solve(equations[_CALM], predictor, 0)
-        store(predictor, TAPS, splat(0, np.int16, TAPS))
-        calm_alone = _try(points, count, turn, depth, predictor, TWO_BANKS)
-        _solve(equations[_BUSY], predictor, 1)
-        two_banks = _try(points, count, turn, depth, predictor, TWO_BANKS) + _BANK_COST
-        if calm_alone <= two_banks:  # sharp edges are often best left to the edge prediction
-            store(predictor, TAPS, splat(0, np.int16, TAPS))
-        two_banks = min(calm_alone, two_banks) + _BANK_COST + time_cost
-        calm = load(predictor, 0, TAPS)
-        _solve(equations[_ALL], predictor, 0)
-        one_bank = _try(points, count, turn, depth, predictor, ONE_BANK) + _BANK_COST // 2
-        median = _try(points, count, turn, depth, predictor, MEDIAN)
-        best, best_size = EDGE, _try(points, count, turn, depth, predictor, EDGE)
-        if 4 * median // 3 + _BIT > best_size:  # the contexts explain more of the edge prediction's errors
-            median = best_size
-        for kind, size in ((ONE_BANK, one_bank), (TWO_BANKS, two_banks), (MEDIAN, median)):
-            if size < best_size:
-                best, best_size = kind, size
-        if best == TWO_BANKS:
-            store(predictor, 0, calm)
+        best = _choose_kind(points, count, turn, depth, equations, predictor, time_cost)
         size = _try(points, count, turn, depth, predictor, best)
         # Put the typical error in the middle of the levels.
         predictor[FLOOR] = min(max(2 * size // (_BIT * max(count, 1)) - 4, 0), 10)

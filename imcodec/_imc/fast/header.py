@@ -9,6 +9,7 @@ from imcodec._imc.fast.model import CONTEXTS
 from imcodec._imc.fast.predictors import (
     CORNER,
     KIND,
+    LABELS,
     MIN_PRECISION,
     PRECISION,
     REFERENCE,
@@ -29,7 +30,7 @@ _INVALID = (0, 0, 0, 0, 0)
 
 @inline
 def _field_bits(field: int, depth: int) -> int:
-    return (2, 3, 4, 2, 4, depth)[field - KIND]
+    return (3, 3, 4, 2, 4, depth)[field - KIND]
 
 
 @inline
@@ -80,6 +81,8 @@ def read_header(
     for turn in range(len(predictors)):
         for field in range(KIND, CORNER + 1):
             predictors[turn, field], position = read(data, position, _field_bits(field, depth))
+        if predictors[turn, KIND] > LABELS:
+            return _INVALID
         if predictors[turn, PRECISION] < MIN_PRECISION or predictors[turn, REFERENCE] > turn:
             return _INVALID
         for index in range(2 * TAPS):

@@ -23,7 +23,7 @@ from imcodec._imc.fast.history import (
     factor,
     neighbour,
 )
-from imcodec._imc.fast.predictors import EDGE, TWO_BANKS, bank_count
+from imcodec._imc.fast.predictors import MEDIAN, TWO_BANKS, bank_count
 from imcodec._imc.fast.wavefront import LANES
 
 # A context is one of these plus the level of the activity.
@@ -49,8 +49,25 @@ def median_prediction(west: Any, north: Any, north_east: Any) -> Any:
 
 
 @inline
+def rival(guess: Any, west: Any, north: Any, north_west: Any, north_east: Any) -> Any:
+    """The first of NE, W, N and NW that differs from a guess, if any does."""
+    return where(north_east != guess, north_east, where(west != guess, west, where(north != guess, north, north_west)))
+
+
+@inline
 def is_flat(west: Any, north: Any, north_west: Any, north_east: Any) -> Any:
     return (west == north) & (north == north_west) & (north == north_east)
+
+
+@inline
+def _nearest(history: np.ndarray, place: Place) -> tuple[Any, Any, Any, Any]:
+    """The values of W, N, NW and NE."""
+    return (
+        neighbour(history, place, VALUES, 0, -1),
+        neighbour(history, place, VALUES, 1, 0),
+        neighbour(history, place, VALUES, 1, -1),
+        neighbour(history, place, VALUES, 1, 1),
+    )
 
 
 @inline
@@ -82,8 +99,7 @@ def predict(history: np.ndarray, place: Place, kind: int, base: Any, depth: int)
 
     `base` holds the samples of the reference channel, or zeros.
     """
-    west, north = neighbour(history, place, VALUES, 0, -1), neighbour(history, place, VALUES, 1, 0)
-    north_west, north_east = neighbour(history, place, VALUES, 1, -1), neighbour(history, place, VALUES, 1, 1)
+    west, north, north_west, north_east = _nearest(history, place)
     flat = is_flat(west, north, north_west, north_east)
     prediction, fraction = west, splat(0, np.int16, LANES)
     if mask_bits(~flat):
@@ -98,7 +114,9 @@ def predict(history: np.ndarray, place: Place, kind: int, base: Any, depth: int)
             fraction = correction * scale
         else:
             prediction = (
-                edge_prediction(west, north, north_west) if kind == EDGE else median_prediction(west, north, north_east)
+                median_prediction(west, north, north_east)
+                if kind == MEDIAN
+                else edge_prediction(west, north, north_west)
             )
             # Nothing is rounded, so the leaning contexts are free for where a row or a column repeats.
             fraction = where((west == north_west) | (north == north_west), _QUARTER, fraction)
@@ -153,3 +171,12 @@ def unfold(folded: Any, fraction: Any) -> Any:
     """The inverse of `fold`, but for multiples of 2**depth."""
     sign = fraction >> 15
     return sign - (convert((folded >> 1) ^ -(folded & 1), np.int16) ^ sign)
+
+
+@inline
+def favour_rival(history: np.ndarray, place: Place, guess: Any, folded: Any, depth: int) -> Any:
+    """For LABELS: exchange the folded errors 1 and that which leads to the rival value. This is its own inverse."""
+    west, north, north_west, north_east = _nearest(history, place)
+    error = rival(guess, west, north, north_west, north_east) - guess
+    favoured = max(fold(error, splat(0, np.int16, LANES), depth), 1)
+    return where(folded == favoured, 1, where(folded == 1, favoured, folded))

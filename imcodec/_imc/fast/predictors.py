@@ -16,15 +16,18 @@ FLOOR = KIND + 4  # the half octaves of activity below level 0
 CORNER = KIND + 5  # the first sample
 PREDICTOR_SIZE = KIND + 6
 
-# The kinds: the edge prediction, alone or corrected by weights, or a median, which lone spikes don't mislead.
-EDGE, ONE_BANK, TWO_BANKS, MEDIAN = range(4)
+# The kinds of prediction.
+EDGE = 0  # the median edge detector
+ONE_BANK, TWO_BANKS = 1, 2  # that, corrected by weights
+MEDIAN = 3  # the middle one of three neighbours, which lone spikes don't mislead
+LABELS = 4  # as EDGE, but the next likeliest value is that of another neighbour, however far off
 
 MIN_PRECISION = 2
 
 
 @inline
 def bank_count(kind: int) -> int:
-    return 0 if kind == MEDIAN else kind
+    return kind if kind <= TWO_BANKS else 0
 
 
 @inline

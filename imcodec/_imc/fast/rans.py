@@ -16,7 +16,6 @@ from imcodec._imc.fast.wavefront import LANES
 SLOTS = 256  # the sum of a table's frequencies
 LOW_STATE = 256
 MAX_STATES = 256
-MIN_CHOSEN_STATES = 8
 
 # The states wait in a queue that moves along an array, and is now and then put back.
 QUEUE_TRAVEL = 2048
@@ -25,11 +24,16 @@ QUEUE_SIZE = QUEUE_TRAVEL + 2 * MAX_STATES + LANES
 _OCTET = 8  # the lanes that one shuffle serves
 
 
-def choose_state_count(size: float) -> int:
-    """The states for about `size` bytes of symbols. More of them decode faster, but each costs a byte and a half."""
+def choose_state_count(symbols: int, size: float) -> int:
+    """The states for symbols that take about `size` bytes. More are faster, but each costs a byte and a half."""
     if size < 12_000:
-        return min(max(int(size) // 128, MIN_CHOSEN_STATES), LANES)
+        return min(max(int(size) // 128, min(1 + symbols // 512, 8)), LANES)
     return 2 * LANES if size < 60_000 else 4 * LANES
+
+
+def most_rounds(symbols: int) -> int:
+    """A limit on the encoder's rounds, with the states that `choose_state_count` gives."""
+    return 512 + symbols // 8
 
 
 def _byte_shuffles() -> tuple[np.ndarray, np.ndarray]:

@@ -4,12 +4,13 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import load, mask_bits
+from imcodec._core.vector import load, mask_bits, prefetch
 from imcodec._imc.fast.predictors import CORNER, NEIGHBOURS, SPATIAL_TAPS
 from imcodec._imc.fast.wavefront import LANES, stored_channel
 
 _MIN_POINTS, _MAX_POINTS = 384, 2048
 _PIXELS_PER_POINT = 128
+_AHEAD = 8  # the points that are prefetched
 _PROBES = 64
 _LOOKOUT = 64  # the samples that a point searches for a change
 
@@ -58,9 +59,13 @@ def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) 
         predictors[turn, CORNER] = get(tile, stored_channel(turn, channels))
     columns = max(width - 5, 0)  # those whose neighbours are inside on the left and the right
     count = min(_MIN_POINTS + height * columns // _PIXELS_PER_POINT, height * columns, _MAX_POINTS) & -LANES
+    spacing = (height << 16) // max(count, 1)  # of the points, in 65536ths of a row
     seeking = height > 1 and _is_mostly_flat(tile)  # all predictors agree where it is flat
     for point in range(count):
-        row, column = point * height // count, 4 + scattered(point, columns)
+        row, column = point * spacing >> 16, 4 + scattered(point, columns)
+        for up in range(3):
+            pixel = (((point + _AHEAD) * spacing >> 16) - up) * width + 4 + scattered(point + _AHEAD, columns)
+            prefetch(tile, pixel * channels)
         if seeking:
             row, column = _near_a_change(tile, point, row, column)
         # Above the tile, each row repeats the one below it, two columns further right.

@@ -7,7 +7,7 @@ from imcodec._imc.fast.decoder import PENDING_SIZE
 from imcodec._imc.fast.history import HISTORY_SIZE
 from imcodec._imc.fast.model import CONTEXTS
 from imcodec._imc.fast.predictors import PREDICTOR_SIZE
-from imcodec._imc.fast.rans import MIN_CHOSEN_STATES, QUEUE_SIZE
+from imcodec._imc.fast.rans import QUEUE_SIZE, most_rounds
 from imcodec._imc.fast.tables import BINS, SYMBOLS, TABLES
 from imcodec._imc.fast.wavefront import LANES, LINES_SIZE, MAX_CHANNELS, STAGE_SIZE
 
@@ -63,7 +63,7 @@ class Workspace:
         count = height * width * channels
         if len(self.keys) < count + 3 * LANES:
             self.keys, self.large = (_aligned(count + 3 * LANES, np.uint16) for _ in range(2))
-            self.marks = np.empty(count // MIN_CHOSEN_STATES + 1, np.int64)
+            self.marks = np.empty(most_rounds(count) + 1, np.int64)
         groups = -(-height // LANES) * (width + 2 * LANES) * channels
         if len(self.runs) < groups:
             self.runs = np.empty(groups, np.int32)
