@@ -27,7 +27,7 @@ SUFFIX_METHODS = {".jls": "jls", ".jpls": "jls", ".imc": "fast"}
 Write = Callable[[Any], object]
 
 # The options of "jls" alone, with the values that ask for nothing.
-_JLS_DEFAULTS = {
+_JLS_DEFAULTS: dict[str, Any] = {
     "near": 0,
     "interleave": None,
     "color_transform": None,

@@ -110,6 +110,7 @@ def showing_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # between libraries; some are UserWarnings too
         warnings.showwarning = show_warning  # type: ignore[assignment]
         yield
 

@@ -18,7 +18,7 @@ from imcodec._imc.plain import pack_plain, plain_size, unpack_plain
 from imcodec._imc.records import pack_record
 
 _HEAD = struct.Struct("<BBBi")  # whether the method coded the indices, their depth, the number of tables, the base
-_UNSIGNED = {1: np.dtype(np.uint8), 2: np.dtype(np.uint16)}
+_UNSIGNED: dict[int, np.dtype] = {1: np.dtype(np.uint8), 2: np.dtype(np.uint16)}
 
 
 def largest_payload(tile_bytes: int) -> int:
@@ -49,8 +49,8 @@ def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, 
     """The record of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
     if dtype.kind == "b":
         tile = np.minimum(tile.view(np.uint8), 1, order="C")  # Pillow's true is 255
-    else:
-        tile = np.require(tile, dtype, "CA") if tile.dtype != dtype or not tile.flags.carray else tile
+    elif tile.dtype != dtype or not (tile.flags.c_contiguous and tile.flags.aligned):
+        tile = tile.astype(dtype, order="C")
     low, high, sparse = survey(tile)
     # Subtracting takes a pass, so a base that isn't needed must save two bits, or all of them.
     base = low if low < 0 or low == high or high.bit_length() - (high - low).bit_length() >= 2 else 0
