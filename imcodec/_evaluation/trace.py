@@ -130,7 +130,7 @@ def _regular(
     statistics = magnitude, count, deficit = load_statistics(model, context)
     k = golomb_k(magnitude, count)
     swapped = k == 0 and negatives_first(count, deficit)
-    update_context(model, context, statistics, error, 0, coding.reset)
+    update_context(model, context, statistics, error, abs(error), 0, coding.reset)
     return error, k, _code_length(fold(error) ^ swapped, k, coding.escape, coding)
 
 

@@ -1,1 +1,1 @@
-"""JPEG-LS (ITU-T T.87). `reader` and `writer` are the ways in; only the package `scan` imports numba."""
+"""JPEG-LS (ITU-T T.87). `reader` and `writer` are the ways in; they import numba only to code samples."""

@@ -12,7 +12,7 @@ from imcodec._core.workers import Workers
 from imcodec._jls.extents import Extent
 from imcodec._jls.frame import Scan
 from imcodec._jls.markers import find_markers
-from imcodec._jls.parameters import known_mistakes
+from imcodec._jls.parameters import known_mistake
 from imcodec._jls.parser import Parser
 from imcodec._jls.salvage import Placed, place_pieces
 from imcodec._jls.scan.decoder import Deliver, Fault, decode_units
@@ -53,7 +53,7 @@ class Decoding:
         if self._frame.height * self._frame.width * self._frame.components > checks.DEFAULT_MAX_BYTES:
             self._check_work(parts)
         failures = self._attempt(parts)
-        return list({self._try_mistakes(parts[index], error): None for index, error in failures}) if failures else []
+        return list({self._try_mistake(parts[index], error): None for index, error in failures}) if failures else []
 
     def salvage(self) -> list[range]:
         """Decode all that can be trusted, and return the rows of the image that are lost."""
@@ -61,35 +61,27 @@ class Decoding:
         for scan, extent in zip(self._scans, self._extents, strict=True):
             found = self._salvage_scan(scan, extent)
             if not found.all():
-                found = self._salvage_with_mistakes(scan, extent, found)
+                found = self._salvage_with_mistake(scan, extent, found)
             for units in _stretches(~found):
                 rows = self._frame.image_rows(scan.components[0], scan.rows_of(units))
                 lost[rows.start : rows.stop] = True
         return _stretches(lost)
 
-    def _mistakes(self, scan: Scan) -> list[tuple[Scan, str]]:
-        mistakes = known_mistakes(self._frame.precision, scan.presets, scan.coding)
-        return [(scan._replace(coding=coding), what) for coding, what in mistakes]
+    def _try_mistake(self, part: _Task, error: CorruptError) -> str:
+        """Decode a part that has failed as some encoder would have written it, and say how; or raise its error."""
+        mistake = known_mistake(self._frame.precision, part.scan.presets, part.scan.coding)
+        if mistake is None or self._attempt([part._replace(scan=part.scan._replace(coding=mistake[0]))]):
+            raise error
+        return mistake[1]
 
-    def _try_mistakes(self, part: _Task, error: CorruptError) -> str:
-        """Decode a part that has failed as some encoders would have written it, and say how; or raise its error."""
-        for scan, what in self._mistakes(part.scan):
-            if not self._attempt([part._replace(scan=scan)]):
-                return what
-        raise error
-
-    def _salvage_with_mistakes(self, scan: Scan, extent: Extent, found: np.ndarray) -> np.ndarray:
-        """Salvage a scan again in whichever way finds the most. The standard's way has found `found`."""
-        best = latest = scan
-        for latest, _ in self._mistakes(scan):
-            if (other := self._salvage_scan(latest, extent)).sum() > found.sum() and self._proves(latest, other):
-                best, found = latest, other
-        return found if best is latest else self._salvage_scan(best, extent)
-
-    @staticmethod
-    def _proves(scan: Scan, found: np.ndarray) -> bool:
-        """Whether a whole interval was found. Rows before a cut prove nothing: wrong parameters give rows too."""
-        return bool(np.logical_and.reduceat(found, np.arange(0, scan.units, scan.interval)).any())
+    def _salvage_with_mistake(self, scan: Scan, extent: Extent, found: np.ndarray) -> np.ndarray:
+        """Salvage a scan as some encoder would have written it, if that finds more than the standard's way has."""
+        if (mistake := known_mistake(self._frame.precision, scan.presets, scan.coding)) is None:
+            return found
+        other = self._salvage_scan(scan._replace(coding=mistake[0]), extent)
+        # Only a whole interval proves the parameters: wrong ones, too, give rows until the data are cut.
+        proven = np.logical_and.reduceat(other, np.arange(0, scan.units, scan.interval)).any()
+        return other if proven and other.sum() > found.sum() else self._salvage_scan(scan, extent)
 
     def _intervals_of(self, scan: Scan, rows: range) -> range:
         if scan.intervals == 1:

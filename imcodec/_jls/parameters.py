@@ -29,7 +29,7 @@ class Coding(NamedTuple):
     @property
     def exact(self) -> bool:
         """Whether coding is lossless and errors wrap at a power of two, which the fastest kernels assume."""
-        return self.near == 0 and self.range == self.maxval + 1 == 1 << self.error_bits
+        return self.near == 0 and self.range == 1 << self.error_bits
 
     @property
     def limit(self) -> int:
@@ -81,16 +81,15 @@ def resolve(precision: int, near: int, presets: Presets | None, fault: type[Erro
     return _coding(maxval, near, t1, t2, t3, reset)
 
 
-def known_mistakes(precision: int, presets: Presets | None, coding: Coding) -> list[tuple[Coding, str]]:
-    """What widespread encoders use in place of `coding`, each with a description for a warning."""
+def known_mistake(precision: int, presets: Presets | None, coding: Coding) -> tuple[Coding, str] | None:
+    """What a widespread encoder uses in place of `coding`, if that differs, and the words for a warning."""
     top = (1 << precision) - 1
-    mistakes = []
     if presets is None:
         t1, t2, t3 = _thresholds(top, coding.near, NO_PRESETS, one_formula=True)
+        mistake = coding._replace(t1=t1, t2=t2, t3=t3)
         encoder = "Java's JAI" if top > _THRESHOLD_CAP else "old versions of CharLS and DCMTK"
-        mistakes.append((coding._replace(t1=t1, t2=t2, t3=t3), f"the wrong default thresholds of {encoder}"))
+        what = f"the wrong default thresholds of {encoder}"
     else:
-        full = _coding(top, coding.near, coding.t1, coding.t2, coding.t3, coding.reset)
-        for mistake in (full, full._replace(maxval=coding.maxval)):  # the second if RESET isn't the default
-            mistakes.append((mistake, "the range of its bit depth in place of its MAXVAL, as CharLS does"))
-    return [(mistake, f"the file is coded with {what}") for mistake, what in mistakes if mistake != coding]
+        mistake = _coding(top, coding.near, coding.t1, coding.t2, coding.t3, coding.reset)
+        what = "the range of its bit depth in place of its MAXVAL, as CharLS does"
+    return None if mistake == coding else (mistake, f"the file is coded with {what}")

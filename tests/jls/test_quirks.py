@@ -144,8 +144,7 @@ def test_wrong_default_thresholds(bits, near, interval):
 
 def test_maxval_that_charls_ignores():
     image = make_image((30, 40), 8, "noise") % 101
-    data = without_presets(imcodec.encode(image, presets={"t1": 3, "t2": 7, "t3": 21}))
-    data = before_scan(data, presets(100, 3, 7, 21, 64))
+    data = before_scan(imcodec.encode(image), presets(100, 3, 7, 21, 64))
     assert_same(charls_decode(data), image)
     with pytest.warns(imcodec.StreamWarning, match="MAXVAL"):
         assert_same(imcodec.decode(data), image)

@@ -115,7 +115,9 @@ def _decode_interruption(
         return -1, position
     error = with_sign(unfold(folded + level), order)
     update_interruption(work.model, level, error, folded, coding.reset)
-    return _sample(prediction, 0, error, sign, coding, inexact), position
+    if inexact is None:
+        return (prediction + with_sign(error, sign)) & coding.maxval, position
+    return reconstruct(prediction, with_sign(error, sign), coding), position
 
 
 @inline
@@ -179,7 +181,7 @@ def _decode_segment(
         error = unfold(folded)
         prediction = med(left, get(lines, up + i), above_left)
         sample = _sample(prediction, get(model, context + CORRECTION), error, sign, coding, inexact)
-        update_context(model, context, statistics, error, near, coding.reset)
+        update_context(model, context, statistics, error, (folded + 1) >> 1, near, coding.reset)
         put(lines, at + i, sample)
         i += 1
     return i, run_index, position

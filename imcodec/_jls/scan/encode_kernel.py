@@ -212,7 +212,7 @@ def _encode_segment(
             error = _quantize(lines, at + i, prediction, sign, coding)
         statistics = load_statistics(model, context)
         queue_error(queue, entry, error, *statistics)
-        update_context(model, context, statistics, error, near, coding.reset)
+        update_context(model, context, statistics, error, abs(error), near, coding.reset)
         i, entry = i + 1, entry + 1
     return i, run_index, entry
 

@@ -115,10 +115,12 @@ def load_statistics(model: np.ndarray, context: int) -> Statistics:
 
 
 @inline
-def update_context(model: np.ndarray, context: int, before: Statistics, error: int, near: int, reset: int) -> None:
-    """Count an error and adjust the bias correction (A.6)."""
+def update_context(
+    model: np.ndarray, context: int, before: Statistics, error: int, size: int, near: int, reset: int
+) -> None:
+    """Count an error, whose absolute value is `size`, and adjust the bias correction (A.6)."""
     magnitude, top, deficit = before  # the deficit belongs in 0 to top, one less than the new count
-    magnitude += abs(error)
+    magnitude += size
     deficit -= error * (2 * near + 1)
     if rarely(top == reset):
         magnitude, deficit, top = magnitude >> 1, (deficit + 1) >> 1, top >> 1
