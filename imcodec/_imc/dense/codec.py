@@ -1,5 +1,6 @@
 """The "dense" method as the container sees it. A tile is cut into panels, so that the model's memory has a limit."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,8 +39,8 @@ def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
         tall, wide = _parts(height, down), _parts(width, across)
         return down * across * (tall + wide), tall, wide  # the length of all edges, where prediction is poor
 
-    ideal = round((needed * width / height) ** 0.5)
-    return min(waste(min(max(across, 1), needed + 1)) for across in range(ideal - 1, ideal + 2))[1:]
+    ideal = math.isqrt(needed * width // height)
+    return min(waste(min(max(across, 1), needed + 1)) for across in range(ideal - 1, ideal + 3))[1:]
 
 
 def _panels(tile: np.ndarray) -> Iterator[np.ndarray]:
@@ -57,7 +58,7 @@ def encode_tile(tile: np.ndarray, bits: int, tick: Tick) -> np.ndarray | None:
     """The bytes of a tile, or None if they would outgrow it."""
     coded = bytearray()
     for panel in _panels(tile):
-        if not (part := encode_panel(panel, bits, tile.nbytes - len(coded), tick)):
+        if not (part := encode_panel(panel, bits, min(tile.nbytes - len(coded), 2 * panel.nbytes + 64), tick)):
             return None
         coded += part
     return np.frombuffer(coded, np.uint8)

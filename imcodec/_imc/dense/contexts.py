@@ -4,19 +4,31 @@ A context is a hash of what is known, and an *anchor*, a simple guess at the sam
 value less the anchor. With an anchor of 0 it learns which values occur, such as the colours of a scanner or a palette.
 """
 
+from typing import Any
+
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
+from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
-from imcodec._imc.dense.history import NE, NW, N, W
-from imcodec._imc.dense.lanes import LANES, prefetch
+from imcodec._core.vector import convert, lane_numbers, reinterpret, shuffler, splat, where
+from imcodec._imc.dense.history import STRIDE, W
+from imcodec._imc.dense.lanes import LANES, gatherer, prefetch
 from imcodec._imc.dense.neighbours import Site
-from imcodec._imc.dense.numerics import HALF, clamp, log_bits, spread, stir
-from imcodec._imc.dense.tallies import slot_count
+from imcodec._imc.dense.numerics import clamp, clamp_lanes, hash_lanes, log_bits, stir, to_int
+from imcodec._imc.dense.tallies import slot_bits
 
 MAX_CONTEXTS = 7
 _GREY_CONTEXTS = 4
 SCALE_CLASSES = 8
+_CLOSE_BITS = 17  # all contexts but the colours keep to this much of the table, which can stay in the cache
+_BEFORE_WINDOW, _AFTER_WINDOW = np.float32(-2), np.float32(58)  # in quarters from its first value
+
+# Each context has a lane: the colours, the candidate, likeness to W and to N, steps from W and from N, and the chroma.
+# The last lane only carries NW.
+_COLOURS, _CANDIDATE, _CHROMA, _CORNER = 0, 1, 6, 7
+_W, _N, _NW = (0, -1), (-1, 0), (-1, -1)
+_neighbours = gatherer(STRIDE, [_N, _N, _W, _N, _W, _N, _N, _NW])
+_crosswise = shuffler(0, 1, 3, 2, 4, 5, 6, 7)  # N for W, and W for N
 
 
 @inline
@@ -26,82 +38,83 @@ def scale_class(scale: np.float32) -> int:
 
 
 @inline
-def _sample(history: np.ndarray, at: int) -> int:
-    return int(np.int64(get(history, at)))
+def context_count(site: Site) -> int:
+    return _GREY_CONTEXTS if site.channels == 1 else MAX_CONTEXTS
 
 
 @inline
-def _changes(history: np.ndarray, there: int, known: bool) -> tuple[int, int, int, int]:
-    """Another channel's sample in this pixel, and how far it is from those to the W, N and NE."""
+def _changes(history: np.ndarray, there: int, known: bool) -> tuple[np.int32, Any]:
+    """Another channel's sample in this pixel, and how far it is from each lane's neighbour."""
     if not known:
-        return 0, 0, 0, 0
-    value = _sample(history, there)
-    return (
-        value,
-        value - _sample(history, there + W),
-        value - _sample(history, there + N),
-        value - _sample(history, there + NE),
-    )
+        return np.int32(0), splat(0, np.int32, 8)
+    value = get(history, there)
+    return np.int32(value), convert(value - _neighbours(history, there), np.int32)
 
 
 @inline
-def _near(difference: int, limit: int) -> int:
-    return clamp(difference, -limit, limit) + limit
+def _close_bits(tallies: np.ndarray) -> int:
+    return min(slot_bits(tallies), _CLOSE_BITS)
 
 
 @inline
-def _origin(tallies: np.ndarray, site: Site, number: int, context: int, anchor: int) -> int:
-    """Where a context's entry for the value 0 would be. The index wraps around the table."""
-    return spread(stir(stir(site.channel << 4, number), context), slot_count(tallies)) - anchor
+def _set_lane(contexts: Any, anchors: Any, lane: int, context: Any, anchor: Any) -> tuple[Any, Any]:
+    chosen = lane_numbers(np.int32, 8) == lane
+    return where(chosen, context, contexts), where(chosen, anchor, anchors)
 
 
 @inline
-def find_contexts(
-    origins: np.ndarray, tallies: np.ndarray, history: np.ndarray, site: Site, size: int, hint: tuple[int, int]
-) -> int:
-    """Fill in the origins of a sample's contexts, and count them. `hint` is a context and an anchor from `repeats`."""
-    west, north = _sample(history, site.here + W), _sample(history, site.here + N)
-    corner = _sample(history, site.here + NW)
-    first, west_1, north_1, east_1 = _changes(history, site.first, site.channel > 0)
-    second, west_2, north_2, _ = _changes(history, site.second, site.channel > 1)
-    put(origins, 0, _origin(tallies, site, 0, first << 16 | second, 0))
-    put(origins, 1, _origin(tallies, site, 1, hint[0] << 2 | size >> 1, hint[1]))
+def find_origins(tallies: np.ndarray, history: np.ndarray, site: Site, size: int, hint: int, guess: int) -> Any:
+    """Where each context's entry for the value 0 would be. `hint` says how far to trust the candidate's `guess`."""
+    lanes = lane_numbers(np.int32, 8)
+    own = convert(_neighbours(history, site.here), np.int32)
+    first, first_changes = _changes(history, site.first, site.channel > 0)
+    second, second_changes = _changes(history, site.second, site.channel > 1)
     # Where the earlier channels repeat a neighbour, or nearly, so may this one.
-    like_west = _near(west_1, 9) << 8 | _near(west_2, 9) << 3 | _near(north - corner, 2)
-    like_north = _near(north_1, 9) << 8 | _near(north_2, 9) << 3 | _near(west - corner, 2)
-    put(origins, 2, _origin(tallies, site, 2, like_west, west))
-    put(origins, 3, _origin(tallies, site, 3, like_north, north))
-    if site.channels == 1:
-        return _GREY_CONTEXTS
+    likeness = (clamp_lanes(first_changes, 9) << 8) + (clamp_lanes(second_changes, 9) << 3)
+    likeness += clamp_lanes(_crosswise(own, own) - own[_CORNER], 2)
     # Where colour was once subsampled, channels change in step, depending on the pixel's parity.
-    phase = size << 5 | (site.x & 1) << 4 | (site.y & 1) << 3
-    put(origins, 4, _origin(tallies, site, 4, phase | _near(west_1 - west_2, 3), west + west_1))
-    put(origins, 5, _origin(tallies, site, 5, phase | _near(north_1 - north_2, 3), north + north_1))
-    put(origins, 6, _origin(tallies, site, 6, phase, _sample(history, site.here + NE) + east_1))
-    return MAX_CONTEXTS
+    phase = clamp_lanes(first_changes - second_changes, 3) + (size << 5 | (site.x & 1) << 4 | (site.y & 1) << 3)
+    contexts = where(lanes < _GREY_CONTEXTS, likeness, phase)
+    anchors = where(lanes < _GREY_CONTEXTS, own, own + first_changes)
+    contexts, anchors = _set_lane(contexts, anchors, _COLOURS, first << 16 | second, 0)
+    contexts, anchors = _set_lane(contexts, anchors, _CANDIDATE, hint << 2 | size >> 1, guess)
+    # Colours that were once whole numbers of luma and chroma, as in JPEG, have only some pairs of differences.
+    known = 0 if site.channel > 1 else W
+    chroma = get(history, site.first + known) - get(history, site.second + known)
+    contexts, anchors = _set_lane(contexts, anchors, _CHROMA, chroma, first)
+
+    hashes = hash_lanes(reinterpret(contexts, np.uint32), site.channel << 3)
+    bits = where(lanes == _COLOURS, slot_bits(tallies), splat(_close_bits(tallies), np.uint32, 8))
+    return reinterpret(hashes >> 32 - bits, np.int32) - anchors
 
 
 @inline
-def slot_at(tallies: np.ndarray, origin: int, value: int) -> int:
-    return (origin + value) & slot_count(tallies) - 1
+def slots_at(tallies: np.ndarray, origins: Any, value: int) -> Any:
+    return (origins + value) & (1 << slot_bits(tallies)) - 1
 
 
 @inline
-def fetch_colours(tallies: np.ndarray, origins: np.ndarray, mean: np.float32) -> None:
-    """Start loading the tallies of the first context, the only one with too many of them to stay in the cache."""
-    slot = slot_at(tallies, get(origins, 0), int(np.int64(mean)))
-    prefetch(tallies, slot - LANES // 2)
-    prefetch(tallies, slot + LANES // 2)
+def fetch_tallies(tallies: np.ndarray, origins: Any, start: int) -> None:
+    """Start loading a window's tallies, in the contexts that have the most of them."""
+    slots = slots_at(tallies, origins, start)
+    for lane in range(_GREY_CONTEXTS):
+        prefetch(tallies, slots[lane])
+        prefetch(tallies, slots[lane] + LANES - 1)
 
 
 @inline
-def shape_slot(tallies: np.ndarray, site: Site, scale: np.float32, offset: np.float32, window: int) -> int:
-    """The slot that learns the distribution's shape, by its scale and its mean's offset in the central window."""
-    context = (log_bits(scale) >> 21) << 10 | int(np.int64((offset + HALF) * np.float32(4))) << 3 | _near(window, 2)
-    return _origin(tallies, site, MAX_CONTEXTS, context, 0) & -LANES
+def _whole_slot(tallies: np.ndarray, site: Site, context: int) -> int:
+    return stir(context << 8, site.channel) >> 32 - _close_bits(tallies) & -LANES
+
+
+@inline
+def shape_slot(tallies: np.ndarray, site: Site, sharpness: np.float32, offset: np.float32) -> int:
+    """The slot that learns the bell's shape, by its sharpness and by its mean's offset from the window's start."""
+    quarters = to_int(clamp(offset * np.float32(4), _BEFORE_WINDOW, _AFTER_WINDOW) - _BEFORE_WINDOW)
+    return _whole_slot(tallies, site, (log_bits(sharpness) >> 21) << 9 | quarters)
 
 
 @inline
 def search_slot(tallies: np.ndarray, site: Site, scale: np.float32, stage: int) -> int:
     """The slot that learns how far from the mean the distant samples lie."""
-    return _origin(tallies, site, MAX_CONTEXTS + 1, (log_bits(scale) >> 23) << 8 | stage, 0) & -LANES
+    return _whole_slot(tallies, site, (log_bits(scale) >> 23) << 9 | 256 | stage)

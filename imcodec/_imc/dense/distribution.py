@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
-from imcodec._core.vector import where
-from imcodec._imc.dense.lanes import next_lanes, pack
-from imcodec._imc.dense.numerics import ONE, ZERO, clamp
+from imcodec._core.vector import lane_numbers, splat, where
+from imcodec._imc.dense.lanes import LANES, next_lanes
+from imcodec._imc.dense.numerics import ONE, clamp_lanes
 
 _A2, _A3, _A4 = 0.4, 0.22, 0.1
 _FARTHEST = 1024.0  # scales from the mean; stands for infinity
@@ -20,8 +20,10 @@ _STEEPEST = np.float32(2)
 
 
 class Bell(NamedTuple):
-    mean: np.float32
-    sharpness: np.float32  # the inverse of the scale
+    """One distribution; or one for each lane, if the fields are vectors."""
+
+    mean: Any
+    sharpness: Any  # the inverse of the scale
     top: int
 
 
@@ -37,31 +39,35 @@ def _signed_tails(distances: Any) -> Any:
     """The mass below each distance, less 1 above the mean: either tail keeps all its precision."""
     a = min(abs(distances), _FARTHEST)
     squares = a * a
-    return where(distances < 0, a * 0 + 1, -1) / ((a + 2) + squares * ((a * _A3 + _A2) + squares * _A4))
+    return where(distances < 0, splat(1, np.float32, LANES), -1) / (
+        (a + 2) + squares * ((a * _A3 + _A2) + squares * _A4)
+    )
 
 
 @inline
 def masses(bell: Bell, edges: Any) -> Any:
-    """From 16 ascending values, the mass from each up to the next. The last lane gets the rest, if they span the mean."""
+    """From 16 ascending values, the mass from each up to the next. The last lane gets all the rest."""
     distances = _distances(bell, edges)
     tails = _signed_tails(distances)
-    spans_mean = (distances < 0) & (next_lanes(distances, distances) >= 0)
-    between = next_lanes(tails, tails) - tails
-    return max(where(spans_mean, between + 1, between), _LEAST_MASS)
+    crossing = (distances < 0) ^ (next_lanes(distances, distances) < 0)
+    holds_mean = crossing ^ (lane_numbers(np.int32, LANES) == LANES - 1)
+    return max(next_lanes(tails, tails) - tails + where(holds_mean, splat(1, np.float32, LANES), 0), _LEAST_MASS)
 
 
 @inline
-def slopes(bell: Bell, value: int) -> tuple[np.float32, np.float32]:
-    """How the log of a value's mass grows with the mean, in scales, and with the log of the scale."""
-    distances = _distances(bell, pack(np.float32, (value, value + 1)))
-    tails = _signed_tails(distances)
+def _densities(distances: Any, tails: Any) -> Any:
     a = min(abs(distances), _FARTHEST)
-    densities = tails * (tails * (a * (a * (a * (4 * _A4) + 3 * _A3) + 2 * _A2) + 1))
-    mass = tails[1] - tails[0] + (ONE if distances[0] < ZERO <= distances[1] else ZERO)
-    if mass < _LEAST_MASS:  # lost in rounding: so far out that only the directions matter
-        return ZERO, _STEEPEST
-    moments = densities * distances
-    return (
-        clamp((densities[0] - densities[1]) / mass, -_STEEPEST, _STEEPEST),
-        clamp((moments[0] - moments[1]) / mass, -_STEEPEST, _STEEPEST + ONE),
-    )
+    return tails * (tails * (a * (a * (a * (4 * _A4) + 3 * _A3) + 2 * _A2) + 1))
+
+
+@inline
+def slopes(bells: Bell, values: Any) -> tuple[Any, Any]:
+    """How the log of each lane's mass grows with its bell's mean, in scales, and with the log of its scale."""
+    below, above = _distances(bells, values), _distances(bells, values + 1)
+    tails_below, tails_above = _signed_tails(below), _signed_tails(above)
+    entering, leaving = _densities(below, tails_below), _densities(above, tails_above)
+    mass = tails_above - tails_below + where((below < 0) & (above >= 0), splat(1, np.float32, LANES), 0)
+    inverse = 1 / max(mass, _LEAST_MASS)
+    by_scale = clamp_lanes((entering * below - leaving * above) * inverse, _STEEPEST + ONE)
+    # A mass that is lost in rounding lies far out, and asks for a wider bell.
+    return clamp_lanes((entering - leaving) * inverse, _STEEPEST), where(mass < _LEAST_MASS, _STEEPEST, by_scale)

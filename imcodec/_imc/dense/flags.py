@@ -6,10 +6,10 @@ import numpy as np
 
 from imcodec._core.intrinsics import put
 from imcodec._core.jit import inline
-from imcodec._core.vector import convert, lane_numbers, load, store, total, where
+from imcodec._core.vector import convert, load, store, total, where
 from imcodec._imc.dense.coder import CERTAIN, Coder, code_flag
 from imcodec._imc.dense.lanes import lookup
-from imcodec._imc.dense.numerics import ONE, PER_OCTAVE, ZERO, clamp, exp2, log_ratios
+from imcodec._imc.dense.numerics import ONE, PER_OCTAVE, ZERO, clamp, exp2, hash_lanes, log_ratios, to_int
 
 _CONTEXTS = 8
 WEIGHT_SETS = 32
@@ -36,13 +36,13 @@ def new_flags(pixels: int) -> Flags:
 def code_mixed_flag(coder: Coder, flags: Flags, contexts: Any, chosen: int, flag: bool) -> bool:
     """Code a flag in a vector of eight contexts, with the `chosen` set of weights, and learn."""
     table = flags.counts
-    at = (contexts * 0x2F0B4C47 + lane_numbers(np.uint32, _CONTEXTS)) * 0x9E3779B1 >> flags.shift
+    at = hash_lanes(contexts, 0) >> flags.shift
     counts = lookup(table, at)
     hits, misses = convert(counts >> 16, np.float32), convert(counts & 0xFFFF, np.float32)
     inputs = log_ratios(hits + _PRIOR, misses + _PRIOR) * PER_OCTAVE
     weights = load(flags.weights, chosen * _CONTEXTS, _CONTEXTS)
     against = ONE / (ONE + exp2(clamp(total(inputs * weights), -_SUREST, _SUREST)))
-    flag = code_flag(coder, np.int64(against * np.float32(CERTAIN)), flag)
+    flag = code_flag(coder, to_int(against * np.float32(CERTAIN)), flag)
 
     store(flags.weights, chosen * _CONTEXTS, weights + inputs * ((against - (ZERO if flag else ONE)) * _RATE))
     counts += 1 << 16 if flag else 1

@@ -35,7 +35,7 @@ def hit_rate(gates: np.ndarray, gate: int) -> np.float32:
 
 @inline
 def is_open(gates: np.ndarray, gate: int) -> bool:
-    return get(gates, gate * _FIELDS + _CREDIT) >= 0 or hit_rate(gates, gate) > _SURE
+    return bool(get(gates, gate * _FIELDS + _CREDIT) >= 0 or hit_rate(gates, gate) > _SURE)
 
 
 @inline

@@ -46,7 +46,9 @@ def pack(typing_context: Any, dtype: Any, values: Any) -> Any:
 def join(typing_context: Any, low: Any, high: Any) -> Any:
     """Two vectors of one type, laid end to end."""
     result = Vector(low.dtype, 2 * low.lanes)
-    return result(low, high), lambda context, builder, _, args: pick_lanes(builder, *args, range(result.lanes))
+    return result(low, high), lambda context, builder, _, args: pick_lanes(
+        builder, args[0], args[1], range(result.lanes)
+    )
 
 
 @intrinsic
@@ -80,7 +82,7 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 def gatherer(stride: int, taps: Sequence[tuple[int, int]]) -> Any:
-    """Make, outside any kernel, a function of `(array, index)` that gives the elements at these `(row, column)` offsets.
+    """Make, outside any kernel, a function of an array and an index that loads at `(row, column)` offsets.
 
     Rows above are loaded eight elements at once. The current row is loaded one by one, since a wide load would have
     to wait for the narrow store just before it.
@@ -113,14 +115,22 @@ def gatherer(stride: int, taps: Sequence[tuple[int, int]]) -> Any:
 
 
 next_lanes = shuffler(*range(1, LANES), 0)  # of a vector, given twice: the last lane gets the first
-_up_1, _up_2, _up_4, _up_8 = (shuffler(*range(LANES - by, 2 * LANES - by)) for by in (1, 2, 4, 8))
+previous_lanes = shuffler(*range(LANES - 1, 2 * LANES - 1))  # of the second vector, after the first one's last
+_evens, _odds = (shuffler(*range(first, 2 * LANES, 2)) for first in (0, 1))
+_up_2, _up_4, _up_8 = (shuffler(*range(LANES - by, 2 * LANES - by)) for by in (2, 4, 8))
 
 
 @inline
-def running_total(counts: Any) -> Any:
-    """As `np.cumsum`, for 16 lanes of int32."""
-    zeros = splat(0, np.int32, 16)
-    counts += _up_1(zeros, counts)
-    counts += _up_2(zeros, counts)
-    counts += _up_4(zeros, counts)
-    return counts + _up_8(zeros, counts)
+def add_pairs(first: Any, second: Any) -> Any:
+    """The sums of neighbouring lanes of two vectors of 16, laid end to end."""
+    return _evens(first, second) + _odds(first, second)
+
+
+@inline
+def running_total(values: Any) -> Any:
+    """As `np.cumsum`, for 16 lanes of float32, in four rounds of additions."""
+    zeros = splat(0, np.float32, LANES)
+    values += previous_lanes(zeros, values)
+    values += _up_2(zeros, values)
+    values += _up_4(zeros, values)
+    return values + _up_8(zeros, values)

@@ -1,4 +1,4 @@
-"""Finding earlier pixels that the next one may repeat: its neighbours, and what followed the same surroundings before."""
+"""Finding earlier pixels that the next may repeat: its neighbours, and what followed the same surroundings before."""
 
 from typing import Any, NamedTuple
 
@@ -10,14 +10,13 @@ from imcodec._core.vector import load, mask_bits, store, total
 from imcodec._imc.dense.canvas import Canvas, stride
 from imcodec._imc.dense.lanes import join, pack
 from imcodec._imc.dense.matrices import BLOCK
-from imcodec._imc.dense.numerics import spread, stir
+from imcodec._imc.dense.numerics import spread, stir, to_int
 
-_CHECK_BITS = 10  # an entry of the table is a position, and these bits of its hash
-MAX_POSITIONS = 1 << 32 - _CHECK_BITS
+_CHECK_BITS = 10  # an entry of the table is a position, which is under 2**22, and these bits of its hash
 _CHECK = (1 << _CHECK_BITS) - 1
 _MOST_ENTRIES = 1 << 19
 
-# A match is followed from pixel to pixel: its distance, how many pixels it has foretold in a row, and its recent misses.
+# A match is followed from pixel to pixel. Its state: its distance, the pixels foretold in a row, and recent misses.
 _DISTANCE, _RUN, _MISSES = range(3)
 _TRUSTED, _PROVEN = 8, 32  # runs after which a match of 16 neighbours, or even of the wide area, doesn't replace it
 _HOPELESS = 8
@@ -55,7 +54,7 @@ def new_matches(height: int, width: int) -> Matches:
 
 @inline
 def wide_hash(matches: Matches, x: int) -> int:
-    return int(np.int64(total(load(matches.columns, x, 8) * load(_FACTORS, 0, 8))))
+    return to_int(total(load(matches.columns, x, 8) * load(_FACTORS, 0, 8)))
 
 
 @inline
@@ -67,7 +66,7 @@ def survey(canvas: Canvas, at: int, wide: int) -> Surroundings:
     of_2 = stir(stir(1, get(keys, at - 1)), get(keys, above))
     of_4 = stir(stir(of_2, get(keys, above + 1)), get(keys, above - 1))
     of_6 = stir(stir(of_4, get(keys, at - 2)), get(keys, higher))
-    return Surroundings(around, of_2, of_4, of_6, np.int64(total(around * load(_FACTORS, 0, 16))), wide)
+    return Surroundings(around, of_2, of_4, of_6, to_int(total(around * load(_FACTORS, 0, 16))), wide)
 
 
 @inline
@@ -102,7 +101,7 @@ def followed(matches: Matches, at: int) -> int:
 
 @inline
 def _lone_hashes(near: Surroundings) -> tuple[int, int]:
-    return stir(7, np.int64(near.keys[W])), stir(9, np.int64(near.keys[N]))
+    return stir(7, to_int(near.keys[W])), stir(9, to_int(near.keys[N]))
 
 
 @inline
@@ -120,13 +119,14 @@ def candidates(matches: Matches, canvas: Canvas, at: int, near: Surroundings) ->
         _follow(matches.state, at - after_4, 0)
     of_west, of_north = _lone_hashes(near)
     above = at - stride(canvas)
-    novelties = _recall(matches, near.of_2), _recall(matches, of_west), _recall(matches, of_north)
-    return pack(np.int32, (followed(matches, at), after_4, at - 1, above, above + 1) + novelties)
+    after_2, after_w, after_n = _recall(matches, near.of_2), _recall(matches, of_west), _recall(matches, of_north)
+    return pack(np.int32, (followed(matches, at), after_4, at - 1, above, above + 1, after_2, after_w, after_n))
 
 
 @inline
 def file_surroundings(matches: Matches, canvas: Canvas, at: int, near: Surroundings, key: int) -> None:
     """Learn from a pixel whose candidates were sought."""
+    _file(matches, near.wide, at)
     _file(matches, near.of_16, at)
     _file(matches, near.of_4, at)
     if key != near.keys[W] and key != near.keys[N]:  # those are candidates anyway
@@ -145,12 +145,10 @@ def extend_match(matches: Matches, right: bool, pixels: int) -> None:
 
 
 @inline
-def file_pixel(matches: Matches, x: int, at: int, wide: int, key: int) -> None:
-    """Learn from any pixel, so that a copy of its area can be found."""
-    _file(matches, wide, at)
+def note_pixel(matches: Matches, x: int, key: int) -> None:
     put(matches.columns, _COLUMN_MARGIN + x, (get(matches.columns, _COLUMN_MARGIN + x) << _FADE) + key)
 
 
 @inline
-def file_flat_block(matches: Matches, x: int, keys: Any) -> None:
+def note_flat_block(matches: Matches, x: int, keys: Any) -> None:
     store(matches.columns, _COLUMN_MARGIN + x, (load(matches.columns, _COLUMN_MARGIN + x, BLOCK) << _FADE) + keys)

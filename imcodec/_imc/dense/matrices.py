@@ -1,4 +1,4 @@
-"""The two matrix products that the predictor and the network spend their time in, 16 columns at a time."""
+"""The two matrix products that the predictor and the network spend their time in. Their matrices have rows of 16."""
 
 from typing import Any
 
@@ -18,30 +18,28 @@ BATCH = BLOCK * RECORD
 
 
 @inline
-def combine_rows(memory: np.ndarray, matrix: int, rows: int, stride: int, factors: int) -> Any:
+def combine_rows(memory: np.ndarray, matrix: int, rows: int, factors: int) -> Any:
     """The sum of a matrix's rows, each times its factor. It keeps four sums, so that additions needn't wait."""
     a = load(memory, matrix, LANES) * get(memory, factors)
-    b = load(memory, matrix + stride, LANES) * get(memory, factors + 1)
-    c = load(memory, matrix + 2 * stride, LANES) * get(memory, factors + 2)
-    d = load(memory, matrix + 3 * stride, LANES) * get(memory, factors + 3)
+    b = load(memory, matrix + LANES, LANES) * get(memory, factors + 1)
+    c = load(memory, matrix + 2 * LANES, LANES) * get(memory, factors + 2)
+    d = load(memory, matrix + 3 * LANES, LANES) * get(memory, factors + 3)
     for quad in range(1, rows >> 2):
-        row, factor = matrix + 4 * quad * stride, factors + 4 * quad
+        row, factor = matrix + 4 * quad * LANES, factors + 4 * quad
         a += load(memory, row, LANES) * get(memory, factor)
-        b += load(memory, row + stride, LANES) * get(memory, factor + 1)
-        c += load(memory, row + 2 * stride, LANES) * get(memory, factor + 2)
-        d += load(memory, row + 3 * stride, LANES) * get(memory, factor + 3)
+        b += load(memory, row + LANES, LANES) * get(memory, factor + 1)
+        c += load(memory, row + 2 * LANES, LANES) * get(memory, factor + 2)
+        d += load(memory, row + 3 * LANES, LANES) * get(memory, factor + 3)
     return (a + b) + (c + d)
 
 
 @inline
-def add_outer_products(
-    memory: np.ndarray, matrix: int, rows: int, stride: int, factors: int, vectors: int, count: int
-) -> None:
+def add_outer_products(memory: np.ndarray, matrix: int, rows: int, factors: int, vectors: int, count: int) -> None:
     """For each of `count` records in turn, add its vector, times its factor for the row, to each row of a matrix."""
     for quad in range(rows >> 2):
-        row = matrix + 4 * quad * stride
-        a, b = load(memory, row, LANES), load(memory, row + stride, LANES)
-        c, d = load(memory, row + 2 * stride, LANES), load(memory, row + 3 * stride, LANES)
+        row = matrix + 4 * quad * LANES
+        a, b = load(memory, row, LANES), load(memory, row + LANES, LANES)
+        c, d = load(memory, row + 2 * LANES, LANES), load(memory, row + 3 * LANES, LANES)
         for record in range(count):
             vector, factor = load(memory, vectors + record * RECORD, LANES), factors + record * RECORD + 4 * quad
             a += vector * get(memory, factor)
@@ -49,6 +47,6 @@ def add_outer_products(
             c += vector * get(memory, factor + 2)
             d += vector * get(memory, factor + 3)
         store(memory, row, a)
-        store(memory, row + stride, b)
-        store(memory, row + 2 * stride, c)
-        store(memory, row + 3 * stride, d)
+        store(memory, row + LANES, b)
+        store(memory, row + 2 * LANES, c)
+        store(memory, row + 3 * LANES, d)

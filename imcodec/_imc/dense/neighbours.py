@@ -1,4 +1,4 @@
-"""What the predictor sees of a sample's surroundings: 31 differences between samples that are already coded.
+"""What the predictor sees of a sample's surroundings: 23 differences between samples that are already coded.
 
 Each difference is between a neighbour and the next one toward the sample. They span the same space as the neighbours
 themselves, but are far less alike, so the least-squares solver needs fewer steps.
@@ -10,7 +10,7 @@ import numpy as np
 
 from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
-from imcodec._core.vector import lane_numbers, where
+from imcodec._core.vector import lane_numbers, splat, where
 from imcodec._imc.dense.history import STRIDE, N, W, place
 from imcodec._imc.dense.lanes import gatherer, join
 from imcodec._imc.dense.numerics import HALF, ZERO
@@ -36,10 +36,6 @@ _near = _differences(
 _far = _differences(
     ((-3, -1), (-2, -1)), ((-3, 1), (-2, 1)), ((-2, -3), (-2, -2)), ((-2, 3), (-2, 2)),
     ((-3, -2), (-2, -2)), ((-3, 2), (-2, 2)), ((0, -4), (0, -3)), ((-4, 0), (-3, 0)),
-)
-_farthest = _differences(
-    ((-4, -1), (-3, -1)), ((-4, 1), (-3, 1)), ((-1, -4), (-1, -3)), ((-2, -4), (-2, -3)),
-    ((-3, -3), (-2, -3)), ((-3, 3), (-2, 3)), ((-4, -2), (-3, -2)), ((-4, 2), (-3, 2)),
 )
 # fmt: on
 
@@ -80,10 +76,10 @@ def _other_channel(history: np.ndarray, there: int, own: Any, known: bool) -> An
 
 @inline
 def differences(history: np.ndarray, site: Site) -> tuple[Any, Any]:
-    """The predictor's inputs, as two vectors of 16."""
-    own, near = _nearest(history, site.here), _near(history, site.here)
+    """The predictor's inputs, as two vectors of 16 whose last eight lanes are zero."""
+    own, unused = _nearest(history, site.here), splat(0, np.float32, 8)
     if site.channels == 1:
-        return join(own, near), join(_far(history, site.here), _farthest(history, site.here))
+        return join(own, _near(history, site.here)), join(_far(history, site.here), unused)
     first = _other_channel(history, site.first, own, site.channel > 0)
     second = _other_channel(history, site.second, own, site.channel > 1)
-    return join(own, first), join(near, second)
+    return join(own, first), join(second, unused)

@@ -1,7 +1,7 @@
 """A small neural network that corrects the mean and the scale. It learns as it goes, from a fixed start.
 
 It has 24 inputs, 16 rectified hidden units and two outputs: a shift of the mean, in scales, and the log2 of a factor
-for the scale. The output layer learns from each sample, and the hidden layer from each block.
+for the scale. It takes one step of gradient ascent after each block.
 """
 
 import functools
@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.jit import inline, subroutine
+from imcodec._core.intrinsics import get, put
+from imcodec._core.jit import inline
 from imcodec._core.vector import load, store, total, where
 from imcodec._imc.dense.lanes import LANES, aligned_zeros
 from imcodec._imc.dense.matrices import BATCH, RECORD, WIDE, add_outer_products, combine_rows
-from imcodec._imc.dense.numerics import ONE, TINY, clamp, stir
+from imcodec._imc.dense.numerics import TINY, clamp, clamp_lanes, stir
 
 INPUTS = 24
-_RATE = np.float32(0.001)
-_HIDDEN_RATE = np.float32(6)  # as a multiple of _RATE
-SHIFT_LIMIT, STRETCH_LIMIT = np.float32(4), np.float32(3)
+_SHIFT_RATE, _STRETCH_RATE = np.float32(0.0016), np.float32(0.001)
+_HIDDEN_RATE = np.float32(6)  # as a multiple of those
+_SHIFT_LIMIT, _STRETCH_LIMIT = np.float32(4), np.float32(3)
+_WEIGHT_LIMIT = 2.0  # on the output layer; without it the two layers could drive each other up to infinity
 _ACTIVE = 2**-20  # a unit below this is off; not zero, so that no tiny value decides
 
-# A channel's memory: a batch of inputs and hidden gradients, and the weights of the two layers.
-_HIDDEN = BATCH
+# A channel's memory: a batch of inputs and hidden units, the outputs for the batch, and the weights of the two layers.
+_SHIFTS, _STRETCHES, _HIDDEN = BATCH, BATCH + LANES, BATCH + 2 * LANES
 _SHIFT = _HIDDEN + INPUTS * LANES
 _STRETCH = _SHIFT + LANES
 _CHANNEL = _STRETCH + LANES
@@ -45,50 +47,50 @@ def new_network(channels: int) -> np.ndarray:
 
 
 @inline
-def squash(values: Any) -> Any:
-    """Leave small values much as they are, and keep all within 2.5 of zero."""
-    return values / (abs(values) * 0.4 + 1)
+def squash(values: Any, unit: np.float32) -> Any:
+    """Measure values in a unit, leaving small ones much as they are, and keeping all within 2.5 of zero."""
+    return values / (abs(values) * 0.4 + unit)
 
 
 @inline
-def evaluate(network: np.ndarray, channel: int, number: int, low: Any, high: Any) -> tuple[Any, np.float32, np.float32]:
-    """The hidden units, the shift and the stretch, from 16 and 8 inputs. They go in the batch as record `number`."""
+def evaluate(network: np.ndarray, channel: int, number: int, low: Any, high: Any) -> tuple[np.float32, np.float32]:
+    """The shift and the stretch for the `number`-th sample of a block, from 16 and 8 inputs."""
     start = channel * _CHANNEL
     record = start + number * RECORD
     store(network, record, low)
     store(network, record + LANES, high)
-    hidden = max(combine_rows(network, start + _HIDDEN, INPUTS, LANES, record), _ACTIVE)
+    hidden = max(combine_rows(network, start + _HIDDEN, INPUTS, record), _ACTIVE)
     shift = total(hidden * load(network, start + _SHIFT, LANES))
     stretch = total(hidden * load(network, start + _STRETCH, LANES))
-    return hidden, clamp(shift, -SHIFT_LIMIT, SHIFT_LIMIT), clamp(stretch, -STRETCH_LIMIT, STRETCH_LIMIT)
+    store(network, record + WIDE, hidden)
+    put(network, start + _SHIFTS + number, shift)
+    put(network, start + _STRETCHES + number, stretch)
+    return clamp(shift, -_SHIFT_LIMIT, _SHIFT_LIMIT), clamp(stretch, -_STRETCH_LIMIT, _STRETCH_LIMIT)
 
 
 @inline
-def within_limit(slope: np.float32, output: np.float32, limit: np.float32) -> np.float32:
-    """The slope to learn from. An output at its limit is drawn back, or the weights behind it could grow for good."""
-    return slope if abs(output) < limit else clamp(-output, -ONE, ONE)
+def _to_steps(network: np.ndarray, at: int, slopes: Any, limit: np.float32, rate: np.float32) -> None:
+    """Replace outputs by their steps. One beyond its limit is drawn back, or its weights could grow for good."""
+    outputs = load(network, at, LANES)
+    store(network, at, where(abs(outputs) < limit, slopes, clamp_lanes(-outputs, 1)) * rate + TINY)
 
 
 @inline
-def learn(
-    network: np.ndarray,
-    channel: int,
-    number: int,
-    hidden: Any,
-    slopes: tuple[np.float32, np.float32],
-    haste: np.float32,
-) -> None:
-    """Climb the slopes of the sample's log-likelihood with respect to the two outputs."""
-    start, rate = channel * _CHANNEL, _RATE * haste
-    shift_step, stretch_step = slopes[0] * rate + TINY, slopes[1] * rate + TINY
-    shift_weights, stretch_weights = load(network, start + _SHIFT, LANES), load(network, start + _STRETCH, LANES)
-    store(network, start + _SHIFT, shift_weights + hidden * shift_step)
-    store(network, start + _STRETCH, stretch_weights + hidden * stretch_step)
-    steps = (shift_weights * shift_step + stretch_weights * stretch_step) * _HIDDEN_RATE + TINY
-    store(network, start + number * RECORD + WIDE, where(hidden > _ACTIVE, steps, 0))
-
-
-@subroutine
-def train_hidden_layer(network: np.ndarray, channel: int, count: int) -> None:
+def train(network: np.ndarray, channel: int, count: int, by_shift: Any, by_stretch: Any, haste: np.float32) -> None:
+    """Climb the slopes of the log-likelihood of a block's samples with respect to the two outputs."""
     start = channel * _CHANNEL
-    add_outer_products(network, start + _HIDDEN, INPUTS, LANES, start, start + WIDE, count)
+    _to_steps(network, start + _SHIFTS, by_shift, _SHIFT_LIMIT, _SHIFT_RATE * haste)
+    _to_steps(network, start + _STRETCHES, by_stretch, _STRETCH_LIMIT, _STRETCH_RATE * haste)
+    shift_weights, stretch_weights = load(network, start + _SHIFT, LANES), load(network, start + _STRETCH, LANES)
+    new_shift_weights, new_stretch_weights = shift_weights, stretch_weights
+    for number in range(count):
+        shift_step, stretch_step = get(network, start + _SHIFTS + number), get(network, start + _STRETCHES + number)
+        at = start + number * RECORD + WIDE
+        hidden = load(network, at, LANES)
+        new_shift_weights += hidden * shift_step
+        new_stretch_weights += hidden * stretch_step
+        steps = (shift_weights * shift_step + stretch_weights * stretch_step) * _HIDDEN_RATE + TINY
+        store(network, at, where(hidden > _ACTIVE, steps, 0))
+    store(network, start + _SHIFT, clamp_lanes(new_shift_weights, _WEIGHT_LIMIT))
+    store(network, start + _STRETCH, clamp_lanes(new_stretch_weights, _WEIGHT_LIMIT))
+    add_outer_products(network, start + _HIDDEN, INPUTS, start, start + WIDE, count)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline
-from imcodec._core.vector import convert, reinterpret
+from imcodec._core.vector import convert, lane_numbers, reinterpret
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 OCTAVE = np.float32(2**23)  # what doubling a float adds to its bits
@@ -22,6 +22,12 @@ TINY = np.float32(2**-30)
 
 WORD = 2**32 - 1
 _STIR = 0x2F0B4C47  # odd, and small enough that no product overflows 63 bits
+
+
+@inline
+def to_int(value: Any) -> int:
+    """A lane or a float as an int64, rounded toward zero. In a kernel, `int` alone keeps an integer's type."""
+    return int(np.int64(value))
 
 
 @inline
@@ -48,7 +54,7 @@ def clamp_lanes(values: Any, limit: Any) -> Any:
 @inline
 def log_bits(value: np.float32) -> int:
     """The rough log2 of a positive float, times 2**23."""
-    return int(np.int64(np.float32(value).view(np.int32)) - ONE_BITS)
+    return to_int(np.float32(value).view(np.int32)) - ONE_BITS
 
 
 @inline
@@ -73,6 +79,12 @@ def exp_lanes(powers: Any) -> Any:
 def stir(seed: int, value: int) -> int:
     """Add a value of up to 32 bits to a hash of 32. The high bits of the result are the well mixed ones."""
     return (seed + value) * _STIR & WORD
+
+
+@inline
+def hash_lanes(contexts: Any, seed: int) -> Any:
+    """Hashes of eight uint32 lanes, which differ by lane and by seed."""
+    return (contexts * _STIR + (lane_numbers(np.uint32, 8) + seed)) * 0x9E3779B1
 
 
 @inline

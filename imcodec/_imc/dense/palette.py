@@ -46,7 +46,7 @@ def _number_colours(pixels: np.ndarray, most: int, slots: np.ndarray, firsts: np
 
 
 def find_palette(image: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """The colours from dark to bright as an image of one row, and each pixel's index; or None if there are over `most`."""
+    """A row of the colours from dark to bright, and each pixel's index in it; or None if there are over `most`."""
     image = read_only(np.ascontiguousarray(image))
     height, width, channels = image.shape
     firsts, indices = np.empty(MAX_COLOURS, np.int64), np.empty((height, width, 1), np.uint16)

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.vector import lane_numbers, load, store, total, where
-from imcodec._imc.dense.lanes import LANES, aligned_zeros, join
+from imcodec._core.vector import lane_numbers, load, splat, store, total, where
+from imcodec._imc.dense.lanes import LANES, add_pairs, aligned_zeros, join, lookup
 from imcodec._imc.dense.matrices import BATCH, BLOCK, RECORD, WIDE, add_outer_products, combine_rows
 from imcodec._imc.dense.neighbours import TARGET
-from imcodec._imc.dense.numerics import ONE, TINY, ZERO, clamp_lanes
+from imcodec._imc.dense.numerics import ONE, TINY, ZERO, clamp, clamp_lanes, log_bits
 
-_ABOVE, _LEFT, _RIGHT = np.float32(0.5), np.float32(0.2), np.float32(0.17)  # shares in the blend of moments
+_ABOVE, _LEFT, _RIGHT = np.float32(0.68), np.float32(0.1), np.float32(0.1)  # shares in the blend of moments
 _LEFT_IN_FIRST_ROW = np.float32(0.95)
 _LEFT_WEIGHTS = 0.3  # the share of the block to the left in the weights that the solver starts from
 _RIDGE = np.float32(16)
-_STEPS = 3
+# Where the targets are far larger than the errors, the inputs are much alike, and the solver needs more steps.
+_FEWEST_STEPS, _MOST_STEPS, _EASY_OCTAVES = 2, 16, 7
 _LONGEST_STEP = np.float32(256)  # only rounding errors ask for more
 _SETTLED, _UNSOUND = np.float32(2**-20), np.float32(2**80)  # the solver stops at a residual outside these
 _WEIGHT_LIMIT = 8.0
@@ -29,8 +29,13 @@ _AVERAGING = 0.01
 
 # A channel's memory: a batch, room for the solver, the average of its weights, and then its fits.
 _SCRATCH, _AVERAGE, _FITS = BATCH, BATCH + WIDE, BATCH + 2 * WIDE
-_WEIGHTS = WIDE * WIDE
+
+# A fit: the products of all 24 lanes with the first 16, those of the last eight with each other, and the weights.
+# By symmetry that is all the moments. Each row has 16 lanes.
+_INPUTS = 24
+_LOWER, _CORNER, _WEIGHTS = LANES * LANES, _INPUTS * LANES, WIDE * LANES
 _FIT = _WEIGHTS + WIDE
+_DIAGONAL = np.array([*range(0, _LOWER, LANES + 1), *range(_CORNER, _WEIGHTS, LANES + 1), *[0] * 8], np.int32)
 
 
 def new_predictor(width: int, channels: int) -> np.ndarray:
@@ -49,26 +54,36 @@ def _fit(predictor: np.ndarray, channel: int, x: int) -> int:
 
 
 @inline
+def _two_rows(predictor: np.ndarray, fit: int, row: int, low: Any, high: Any) -> Any:
+    """Eight partial sums each, of the products of two of the last eight rows with a vector."""
+    lower, corner = fit + _LOWER + row * LANES, fit + _CORNER + row * LANES
+    return add_pairs(
+        load(predictor, lower, LANES) * low + load(predictor, corner, LANES) * high,
+        load(predictor, lower + LANES, LANES) * low + load(predictor, corner + LANES, LANES) * high,
+    )
+
+
+@inline
 def _times_moments(predictor: np.ndarray, fit: int, scratch: int, vector: Any) -> Any:
     """The product of a vector and the moments, with the ridge on their diagonal, in all lanes but the target's."""
     store(predictor, scratch, vector)
-    low, high = (
-        combine_rows(predictor, fit, WIDE, WIDE, scratch),
-        combine_rows(predictor, fit + LANES, WIDE, WIDE, scratch),
-    )
-    return where(lane_numbers(np.int32, WIDE) == TARGET, 0, join(low, high) + vector * _RIDGE)
+    low, high = load(predictor, scratch, LANES), load(predictor, scratch + LANES, LANES)
+    first_four = add_pairs(_two_rows(predictor, fit, 0, low, high), _two_rows(predictor, fit, 2, low, high))
+    last_four = add_pairs(_two_rows(predictor, fit, 4, low, high), _two_rows(predictor, fit, 6, low, high))
+    last_eight = add_pairs(add_pairs(first_four, last_four), splat(0, np.float32, LANES))
+    product = join(combine_rows(predictor, fit, _INPUTS, scratch), last_eight)
+    return where(lane_numbers(np.int32, WIDE) == TARGET, 0, product + vector * _RIDGE)
 
 
 @inline
 def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
     """Improve the weights by conjugate gradients, preconditioned by the diagonal."""
-    for i in range(WIDE):
-        put(predictor, scratch + i, get(predictor, fit + i * (WIDE + 1)))
-    scaling = 1 / (load(predictor, scratch, WIDE) + _RIDGE)
+    diagonal = lookup(predictor, load(_DIAGONAL, 0, WIDE) + fit) + _RIDGE
+    scaling = 1 / diagonal
     # With a weight of -1 on the target, the product is the gradient of the squared error.
     gradient = _times_moments(predictor, fit, scratch, where(lane_numbers(np.int32, WIDE) == TARGET, -1, weights))
     direction, previous = gradient * ZERO, ONE
-    for _ in range(_STEPS):
+    for _ in range(clamp((log_bits(diagonal[TARGET]) >> 23) - _EASY_OCTAVES, _FEWEST_STEPS, _MOST_STEPS)):
         scaled = gradient * scaling
         residual = total(scaled * gradient)
         if not _SETTLED < residual < _UNSOUND:
@@ -90,8 +105,7 @@ def refit(predictor: np.ndarray, channel: int, x: int, y: int) -> None:
     start, fit = _start(predictor, channel), _fit(predictor, channel, x)
     left, right = max(fit - _FIT, start + _FITS), min(fit + _FIT, _start(predictor, channel + 1) - _FIT)
     left_share = _LEFT if y else _LEFT_IN_FIRST_ROW
-    for row in range(WIDE):
-        at = row * WIDE
+    for at in range(0, _WEIGHTS, WIDE):
         sides = load(predictor, left + at, WIDE) * left_share + load(predictor, right + at, WIDE) * _RIGHT
         store(predictor, fit + at, load(predictor, fit + at, WIDE) * _ABOVE + sides + TINY)
     weights = load(predictor, (fit if y else left) + _WEIGHTS, WIDE)
@@ -127,5 +141,5 @@ def remember(
 def absorb(predictor: np.ndarray, channel: int, x: int, count: int) -> None:
     """Add the batch to the moments of its block."""
     batch, fit = _start(predictor, channel), _fit(predictor, channel, x)
-    for half in (0, LANES):
-        add_outer_products(predictor, fit + half, WIDE, WIDE, batch, batch + WIDE + half, count)
+    add_outer_products(predictor, fit, _INPUTS, batch, batch + WIDE, count)
+    add_outer_products(predictor, fit + _CORNER, _INPUTS - LANES, batch + LANES, batch + WIDE + LANES, count)

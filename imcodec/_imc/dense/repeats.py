@@ -27,11 +27,12 @@ from imcodec._imc.dense.matches import (
     run_length,
 )
 from imcodec._imc.dense.matrices import BLOCK
-from imcodec._imc.dense.numerics import stir
+from imcodec._imc.dense.numerics import stir, to_int
 
 # How a pixel was coded.
 FIRST_CANDIDATE, LATER_CANDIDATE, MODELLED = range(3)
 NO_GATE = -1
+_PROBE_SPACING = 64
 _LATER_GATES = 192  # those before are for first candidates
 _FLAG_MISSED = 7  # a hint's context; those from 1 to 5 give a first candidate's hit rate
 
@@ -41,7 +42,7 @@ class Repeats(NamedTuple):
     matches: Matches
     flags: Flags
     gates: np.ndarray
-    outcomes: np.ndarray  # how the last pixel of each column was coded, after one spare entry
+    outcomes: np.ndarray  # how the last pixel of each column was coded, between margins that read as repeats
 
 
 class Attempt(NamedTuple):
@@ -60,17 +61,20 @@ def new_repeats(height: int, width: int, eager: bool) -> Repeats:
 
 
 @inline
-def worth_trying(repeats: Repeats, x: int, y: int) -> bool:
-    """Seeking candidates takes time, so it is done only beside other repeats, and for one pixel in 16 as a probe."""
+def worth_trying(repeats: Repeats, x: int, y: int, wide: int) -> bool:
+    """Seeking candidates takes time, so it is done only beside other repeats, and for a few pixels as probes.
+
+    Half of the probes are chosen by the hash of their area, so that a copy is probed where its original was filed.
+    """
     outcomes = repeats.outcomes
     beside_repeat = get(outcomes, x) + get(outcomes, x + 1) + get(outcomes, x + 2) < 3 * MODELLED
-    return beside_repeat or (x + 5 * y) & 15 == 0 or run_length(repeats.matches) > 2 or repeats.eager
+    probe = (x + 13 * y) % _PROBE_SPACING == 0 or (wide >> 10) % _PROBE_SPACING == 0
+    return beside_repeat or probe or run_length(repeats.matches) > 2 or repeats.eager
 
 
 @inline
 def note_outcome(repeats: Repeats, x: int, outcome: int) -> None:
     put(repeats.outcomes, x + 1, outcome)
-    put(repeats.outcomes, 0, outcome)
 
 
 @inline
@@ -95,17 +99,17 @@ def try_candidates(
     run, edges = run_length(repeats.matches), _edges(near.keys)
     trust = (run > 0) + (run > 2) + (run > 15)
     recent = (get(repeats.outcomes, x) * 3 + get(repeats.outcomes, x + 1)) << 2 | (x & 1) << 1 | y & 1
-    first, untried, rank = np.int64(sources[trailing_zeros(present)]), present, 0
+    first, untried, rank = to_int(sources[trailing_zeros(present)]), present, 0
     while untried:
         lane = trailing_zeros(untried)
-        source, key = np.int64(sources[lane]), np.int64(keys[lane])
+        source, key = to_int(sources[lane]), to_int(keys[lane])
         backers = mask_bits(keys == key) & present
         if rank:
             gate = _LATER_GATES + (lane << 2 | (backers != 1 << lane) << 1 | (rank > 1))
         else:
             gate = (3 + min(lane, 2) if lane else trust) << 5 | (edges & 3) << 3 | backers >> 1 & 7
         if not (repeats.eager or is_open(repeats.gates, gate)):
-            hint = _FLAG_MISSED if rank else 1 + np.int64(hit_rate(repeats.gates, gate) * np.float32(5))
+            hint = _FLAG_MISSED if rank else 1 + to_int(hit_rate(repeats.gates, gate) * np.float32(5))
             return Attempt(MODELLED, first, hint, gate, key)
         later = rank > 0
         contexts = (

@@ -6,30 +6,38 @@ import numpy as np
 
 from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
-from imcodec._core.vector import load, store, total
+from imcodec._core.vector import load, splat, store, total
 from imcodec._imc.dense.history import ERROR, SCALE, STRIDE, N, W
 from imcodec._imc.dense.lanes import LANES, aligned_zeros, gatherer, join, pack
 from imcodec._imc.dense.matrices import WIDE
 from imcodec._imc.dense.neighbours import Site
-from imcodec._imc.dense.numerics import ONE, at_most
+from imcodec._imc.dense.numerics import ONE, at_most, clamp, clamp_lanes
 
-_LEAST = np.float32(0.04)
+_LEAST, _MOST = np.float32(0.05), np.float32(2**15)
+_LEAST_RECORDED = np.float32(2**-12)
 _PER_ERROR = np.float32(0.72)  # the scale that suits a mean error of 1
 _OUTLIER = np.float32(4)  # an error counts as at most this many times what was expected
-_RATE = np.float32(0.002)
+_RATE = np.float32(0.001)
 _REVIVAL = 0.005  # lets a weight grow back from zero
+_LIGHTEST, _HEAVIEST = 2**-20, 2**8
 _LARGEST_CHANGE = 0.5
 _INHERITED, _FRESH = np.float32(0.7 / 3), np.float32(0.21)  # shares of three nearby scales, and of the error
 
-_FIRST_WEIGHTS = np.array([0.06] * 2 + [0.03] * 6 + [0.04] * 2 + [0.01] * 2 + [0.08] * 3 + [0.04] + [0.002] * LANES)
+_BLAME, _CHANNEL = WIDE, 2 * WIDE  # a channel's memory: its weights, and the blame that each has gathered
+_FIRST_WEIGHTS = np.repeat(
+    # errors: W and N, six farther, two in this pixel, two beside it; then scales, the one, and differences
+    [0.06, 0.03, 0.04, 0.01, 0.08, 0.07, 0.002],
+    [2, 6, 2, 2, 3, 1, LANES],
+)
 
+SCALE_W, SCALE_N, SCALE_NEE = range(12, 15)  # lanes of `nearby_errors`
 _own_errors = gatherer(STRIDE, [(0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0), (-1, -2), (-1, 2)])
 
 
-def new_scale_weights(channels: int) -> np.ndarray:
-    weights = aligned_zeros(channels * WIDE, np.float32)
-    weights.reshape(channels, WIDE)[:] = _FIRST_WEIGHTS
-    return weights
+def new_scale_memory(channels: int) -> np.ndarray:
+    memory = aligned_zeros(channels * _CHANNEL, np.float32)
+    memory.reshape(channels, _CHANNEL)[:, :WIDE] = _FIRST_WEIGHTS
+    return memory
 
 
 @inline
@@ -51,23 +59,33 @@ def nearby_errors(history: np.ndarray, site: Site) -> Any:
 
 
 @inline
-def estimate_scale(weights: np.ndarray, channel: int, sizes: Any) -> np.float32:
-    return total(sizes * load(weights, channel * WIDE, WIDE)) + _LEAST
+def estimate_scale(memory: np.ndarray, channel: int, sizes: Any) -> np.float32:
+    return clamp(total(sizes * load(memory, channel * _CHANNEL, WIDE)), _LEAST, _MOST)
 
 
 @inline
-def learn_scale(
-    weights: np.ndarray, channel: int, sizes: Any, scale: np.float32, error: np.float32, haste: np.float32
-) -> None:
-    """Change each weight in proportion to itself and to its share of the scale, which works alike at any depth."""
-    inverse = ONE / scale
-    surprise = at_most(abs(error) * inverse * _PER_ERROR, _OUTLIER) - ONE
-    change = min(sizes * (surprise * inverse * (_RATE * haste)), _LARGEST_CHANGE)
-    old = load(weights, channel * WIDE, WIDE)
-    store(weights, channel * WIDE, max(old + (old + _REVIVAL) * change, 2**-20))
+def note_error(memory: np.ndarray, channel: int, sizes: Any, inverse_scale: np.float32, error: np.float32) -> None:
+    """Blame each weight for the surprise, by its input's size beside the scale, which works alike at any depth."""
+    surprise = at_most(abs(error) * (inverse_scale * _PER_ERROR), _OUTLIER) - ONE
+    at = channel * _CHANNEL + _BLAME
+    store(memory, at, load(memory, at, WIDE) + sizes * (surprise * inverse_scale))
+
+
+@inline
+def learn_scale(memory: np.ndarray, channel: int, haste: np.float32) -> None:
+    """After a block, change each weight in proportion to itself and to its blame."""
+    at = channel * _CHANNEL
+    weights, change = (
+        load(memory, at, WIDE),
+        clamp_lanes(load(memory, at + _BLAME, WIDE) * (_RATE * haste), _LARGEST_CHANGE),
+    )
+    store(memory, at, min(max(weights + (weights + _REVIVAL) * change, _LIGHTEST), _HEAVIEST))
+    store(memory, at + _BLAME, splat(0, np.float32, WIDE))
 
 
 @inline
 def smoothed_scale(errors: Any, error: np.float32) -> np.float32:
     """The scale to record for a sample: through its neighbours' it averages the errors of a wide area."""
-    return (errors[12] + errors[13] + errors[14]) * _INHERITED + (abs(error) * _FRESH + np.float32(2**-12))
+    return (errors[SCALE_W] + errors[SCALE_N] + errors[SCALE_NEE]) * _INHERITED + (
+        abs(error) * _FRESH + _LEAST_RECORDED
+    )

@@ -13,7 +13,6 @@ from imcodec._imc.dense.gates import note_no_flag
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.model import Model, code_sample, finish_block, start_block
 from imcodec._imc.dense.neighbours import locate
-from imcodec._imc.dense.numerics import ONE
 from imcodec._imc.dense.repeats import (
     FIRST_CANDIDATE,
     MODELLED,
@@ -25,6 +24,7 @@ from imcodec._imc.dense.repeats import (
     try_candidates,
     worth_trying,
 )
+from imcodec._imc.dense.spikes import hide_spike
 
 
 @inline
@@ -36,41 +36,40 @@ def _fill_flat_block(canvas: Canvas, model: Model, repeats: Repeats, x: int, at:
     store(canvas.keys, at, keys)
     source = matches.followed(repeats.matches, at)
     matches.extend_match(repeats.matches, source > 0 and is_flat(canvas, source, count, key), count)
-    matches.file_flat_block(repeats.matches, x, keys)
+    matches.note_flat_block(repeats.matches, x, keys)
     store(repeats.outcomes, x + 1, splat(FIRST_CANDIDATE, np.uint8, BLOCK))
     for channel in range(canvas.channels):
         history.record_flat_block(model.history, history.place(channel, x))
 
 
 @inline
-def _model_pixel(
-    coder: Coder, canvas: Canvas, model: Model, attempt: Attempt, x: int, y: int, number: int, haste: np.float32
-) -> None:
+def _model_pixel(coder: Coder, canvas: Canvas, model: Model, attempt: Attempt, x: int, y: int, number: int) -> None:
     at, alike = position(canvas, x, y), True
     for channel in range(canvas.channels):
         guess = sample(canvas, attempt.source, channel)
         hint = attempt.hint << 1 | alike, guess, flag_missed(attempt)
         site = locate(x, y, channel, canvas.channels)
-        value = code_sample(coder, model, site, number, haste, hint, sample(canvas, at, channel))
+        value = code_sample(coder, model, site, number, hint, sample(canvas, at, channel))
         paint(canvas, at, channel, value)
+        hide_spike(model.history, site.here, canvas, at, channel)
         alike &= value == guess
 
 
 @inline
 def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, start: int, y: int, count: int) -> None:
     """Code a block pixel by pixel."""
-    modelled, haste = 0, ONE
+    modelled = 0
     for x in range(start, start + count):
         at, wide = position(canvas, x, y), matches.wide_hash(repeats.matches, x)
-        trying = worth_trying(repeats, x, y)
+        trying = worth_trying(repeats, x, y, wide)
         attempt = Attempt(MODELLED, 0, 0, NO_GATE, 0)
         if trying:
             attempt = try_candidates(coder, repeats, canvas, matches.survey(canvas, at, wide), x, y, at)
         before = spent(coder)
         if attempt.outcome == MODELLED:
             if not modelled:
-                haste = start_block(model, canvas.channels, x, y)
-            _model_pixel(coder, canvas, model, attempt, x, y, modelled, haste)
+                start_block(model, canvas.channels, x, y)
+            _model_pixel(coder, canvas, model, attempt, x, y, modelled)
             modelled += 1
         else:
             copy_pixels(canvas, at, attempt.source, 1)
@@ -84,7 +83,7 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
         if attempt.shut_gate != NO_GATE:
             cost = np.float32(spent(coder) - before) / np.float32(BIT)
             note_no_flag(repeats.gates, attempt.shut_gate, key == attempt.shut_key, cost)
-        matches.file_pixel(repeats.matches, x, at, wide, key)
+        matches.note_pixel(repeats.matches, x, key)
         note_outcome(repeats, x, attempt.outcome)
         if y == 0:
             for channel in range(canvas.channels):
@@ -97,7 +96,7 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
 def code_rows(
     coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, flats: np.ndarray, first: int, stop: int, last: bool
 ) -> bool:
-    """Code the rows from `first` up to `stop`, and end the stream if they are the `last`. False if the bytes ran out."""
+    """Code the rows from `first` up to `stop`, and end the stream after the `last`. False if the bytes ran out."""
     for y in range(first, stop):
         for channel in range(canvas.channels):
             history.start_row(model.history, channel, canvas.width)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from imcodec._core.intrinsics import trailing_zeros
 from imcodec._core.jit import inline
 from imcodec._core.vector import convert, load, reinterpret, store, where
 from imcodec._imc.dense.lanes import LANES, aligned_zeros
@@ -22,7 +23,7 @@ _FULL = 2**15 - 1 - _ONCE - _PRIOR
 _FADING = 1300  # in 65536ths, for each time that a value is seen or expected
 
 _ENTRIES_PER_SAMPLE = 8
-_LEAST_BITS, _MOST_BITS = 12, 21
+_LEAST_BITS, _MOST_BITS = 12, 20
 
 
 def new_tallies(samples: int) -> np.ndarray:
@@ -32,8 +33,8 @@ def new_tallies(samples: int) -> np.ndarray:
 
 
 @inline
-def slot_count(tallies: np.ndarray) -> int:
-    return tallies.size - LANES
+def slot_bits(tallies: np.ndarray) -> int:
+    return trailing_zeros(tallies.size - LANES)
 
 
 @inline
@@ -45,7 +46,7 @@ def evidence(tallies: np.ndarray, slot: int) -> Any:
 
 @inline
 def observation(expected: Any, seen: Any) -> tuple[Any, Any]:
-    """What `tally` adds to each entry, and how much it fades, from the lanes' probabilities and a mask of the outcome."""
+    """What `tally` adds to each entry, and how much it fades, from the lanes' masses and a mask of the outcome."""
     added = convert(expected * _ONCE + 0.5, np.int32)
     fading = where(seen, _FADING, convert(expected * _FADING, np.int32))
     return where(seen, added + (_ONCE << 16), added), fading | fading << 16
