@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
+from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._core.samples import read_only
-from imcodec._imc.levels import MAX_TABLES, pack_table
+from imcodec._core.vector import load, mask_bits
+from imcodec._imc.levels import LANES, MAX_TABLES, pack_table
 from imcodec._imc.plain import plain_size
 
 _PROBES = 1024  # samples of a channel that the survey looks at, or fewer than twice as many
 _MAX_HITS = 16  # of one value that the survey counts
-_BLOCK = 64  # samples that the count of levels skips at once where the tile is flat
 _BIT = 16  # savings are counted in sixteenths of a bit
 
 
@@ -66,20 +66,23 @@ def _has_gaps(hits: np.ndarray, found: np.ndarray, probes: int) -> bool:
 
 
 @kernel
-def _count_levels(values: np.ndarray, channels: int, counts: np.ndarray) -> None:
-    """Count the values that differ from the previous pixel's: in flat areas a table would save nothing."""
-    groups, levels = counts.shape
-    for i in range(channels):
+def _count_levels(values: np.ndarray, channels: int, rows: np.ndarray, counts: np.ndarray) -> None:
+    """Count the values that differ from the previous pixel's: in flat areas a table would save nothing.
+
+    `rows` has the offsets in `counts` for consecutive samples, which spares each a division.
+    """
+    groups = len(counts)
+    done = channels + (values.size - channels) % LANES  # so that whole vectors follow
+    for i in range(done):
         counts[i % groups, get(values, i)] += 1
-    for start in range(channels, values.size, _BLOCK * groups):
-        stop = min(start + _BLOCK * groups, values.size)
-        differences = 0
-        for i in range(start, stop):
-            differences |= get(values, i) ^ get(values, i - channels)
-        for group in range(groups if differences else 0):
-            for i in range(start + group, stop, groups):
-                at = group * levels + get(values, i)
-                put(counts, at, get(counts, at) + (get(values, i) != get(values, i - channels)))
+    for start in range(done, values.size, LANES):
+        changed = mask_bits(load(values, start, LANES) != load(values, start - channels, LANES))
+        first = start % groups if changed else 0
+        while changed:
+            lane = trailing_zeros(changed)
+            changed &= changed - 1
+            at = get(rows, first + lane) + get(values, start + lane)
+            put(counts, at, get(counts, at) + 1)
 
 
 class _Choice(NamedTuple):
@@ -92,7 +95,8 @@ class _Choice(NamedTuple):
 def choose_tables(values: np.ndarray, top: int) -> tuple[list[np.ndarray], bytes]:
     """The tables, if any, that suit a tile of unsigned values up to `top`, and their bytes."""
     counts = np.zeros((_groups(values), top + 1), np.uint32)
-    _count_levels(read_only(values), values.shape[2], counts)
+    rows = np.arange(MAX_TABLES + LANES, dtype=np.int64) % len(counts) * (top + 1)
+    _count_levels(read_only(values), values.shape[2], rows, counts)
     changes = int(counts.sum())
     choices = [_choose_table(counts.sum(axis=0) if len(counts) > 1 else counts[0])]
     if len(counts) > 1:

@@ -23,8 +23,10 @@ from imcodec._core.golomb import fold, unfold
 from imcodec._core.intrinsics import get, leading_zeros, put
 from imcodec._core.jit import inline, kernel
 from imcodec._core.samples import read_only
+from imcodec._core.vector import convert, load, mask_bits, splat, store
 
 MAX_TABLES = 8
+LANES = 32  # samples that are dealt with at once where a tile is flat
 
 _MAX_ZEROS = 17  # before a number, since a folded change of gap is under 2**17
 _MAX_BYTES_A_LEVEL = 9  # two numbers of at most 35 bits
@@ -69,11 +71,22 @@ def to_levels(indices: np.ndarray, tables: Sequence[np.ndarray], values: np.ndar
 
 @kernel
 def _look_up(source: np.ndarray, table: np.ndarray, target: np.ndarray, first: int, step: int) -> bool:
-    for i in range(first, source.size, step):
-        key = get(source, i)
-        if key >= table.size:
+    """Look up every `step`-th sample from `first`. False if one is beyond the table."""
+    done = 0
+    while step == 1 and done + LANES <= source.size:
+        keys = load(source, done, LANES)
+        if mask_bits(convert(keys, np.uint16) > table.size - 1):
             return False
-        put(target, i, get(table, key))
+        if mask_bits(keys != keys[0]):
+            for i in range(done, done + LANES):
+                put(target, i, get(table, get(source, i)))
+        else:  # masks are mostly flat
+            store(target, done, splat(get(table, keys[0]), target.dtype, LANES))
+        done += LANES
+    for i in range(done + first, source.size, step):
+        if get(source, i) >= table.size:
+            return False
+        put(target, i, get(table, get(source, i)))
     return True
 
 
