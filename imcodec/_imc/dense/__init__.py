@@ -1,4 +1,4 @@
-"""The "dense" method: learned prediction, mixed models and arithmetic coding. docs/imc-dense.md maps the parts.
+"""The "dense" method: learned prediction, mixed models and arithmetic coding. docs/imc-dense.md gives its format.
 
 The model is the format: every constant and the order of every floating-point operation decide the bytes.
 Floats are float32 and meet only + - * /, comparisons and conversions. A float literal beside a float32 scalar would

@@ -33,13 +33,8 @@ def flat_context(canvas: Canvas, x: int, at: int, count: int, source: int) -> in
     key = get(keys, above)
     if not is_flat(canvas, above, count, key):
         return NOT_FLAT
-    left = (
-        2
-        if x == 0
-        else 3 * (get(keys, at - 1) == key)
-        if is_flat(canvas, above - 4, 4, key)
-        else get(keys, at - 1) == key
-    )
+    west = get(keys, at - 1) == key
+    left = west + 2 * (west and is_flat(canvas, above - 4, 4, key)) if x else 2
     right = is_flat(canvas, above + count, min(canvas.width - x - count, 4), key)
     higher = is_flat(canvas, above - stride(canvas), count, key)
     foretold = 1 + is_flat(canvas, source, count, key) if source else 0

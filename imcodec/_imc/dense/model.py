@@ -34,7 +34,7 @@ _LEAST_UNIT = np.float32(0.1)  # added to the scale by which the network's input
 _OFFSET_GAINS = (0.5, 0.5, 0.5, 2.0)
 _SCALE_FLOOR, _RATIO_GAIN, _RATIO_LIMIT = 0.05, np.float32(0.7) * PER_OCTAVE, 3.0
 _SPREAD_OF_SCALE, _SPREAD_OF_ERROR, _LEAST_SPREAD = np.float32(0.8), np.float32(0.2), np.float32(0.3)
-_FIRST_HASTE, _HASTE_SPAN = np.float32(4), np.float32(10_000)  # learning starts this much faster; half as much by then
+_FIRST_HASTE, _HASTE_SPAN = np.float32(8), np.float32(6_000)  # learning starts this much faster; half as much by then
 
 # For each channel, the bells and the values of the samples in a block.
 _MEANS, _SHARPNESSES, _VALUES, _OUTCOMES = range(0, 4 * BLOCK, BLOCK)

@@ -17,11 +17,12 @@ from imcodec._imc.dense.matrices import BATCH, RECORD, WIDE, add_outer_products,
 from imcodec._imc.dense.numerics import TINY, clamp, clamp_lanes, stir
 
 INPUTS = 24
-_SHIFT_RATE, _STRETCH_RATE = np.float32(0.0016), np.float32(0.001)
-_HIDDEN_RATE = np.float32(6)  # as a multiple of those
+_SHIFT_RATE, _STRETCH_RATE = np.float32(0.001), np.float32(0.0006)
+_HIDDEN_RATE = np.float32(14)  # as a multiple of those
 _SHIFT_LIMIT, _STRETCH_LIMIT = np.float32(4), np.float32(3)
 _WEIGHT_LIMIT = 2.0  # on the output layer; without it the two layers could drive each other up to infinity
 _ACTIVE = 2**-20  # a unit below this is off; not zero, so that no tiny value decides
+_LEAK = 1 / 16  # of its step that a unit takes while it is off, so that none stays off for good
 
 # A channel's memory: a batch of inputs and hidden units, the outputs for the batch, and the weights of the two layers.
 _SHIFTS, _STRETCHES, _HIDDEN = BATCH, BATCH + LANES, BATCH + 2 * LANES
@@ -90,7 +91,7 @@ def train(network: np.ndarray, channel: int, count: int, by_shift: Any, by_stret
         new_shift_weights += hidden * shift_step
         new_stretch_weights += hidden * stretch_step
         steps = (shift_weights * shift_step + stretch_weights * stretch_step) * _HIDDEN_RATE + TINY
-        store(network, at, where(hidden > _ACTIVE, steps, 0))
+        store(network, at, where(hidden > _ACTIVE, steps, steps * _LEAK))
     store(network, start + _SHIFT, clamp_lanes(new_shift_weights, _WEIGHT_LIMIT))
     store(network, start + _STRETCH, clamp_lanes(new_stretch_weights, _WEIGHT_LIMIT))
     add_outer_products(network, start + _HIDDEN, INPUTS, start, start + WIDE, count)

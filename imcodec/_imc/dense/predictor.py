@@ -83,7 +83,8 @@ def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
     # With a weight of -1 on the target, the product is the gradient of the squared error.
     gradient = _times_moments(predictor, fit, scratch, where(lane_numbers(np.int32, WIDE) == TARGET, -1, weights))
     direction, previous = gradient * ZERO, ONE
-    for _ in range(clamp((log_bits(diagonal[TARGET]) >> 23) - _EASY_OCTAVES, _FEWEST_STEPS, _MOST_STEPS)):
+    steps = clamp((log_bits(diagonal[TARGET]) >> 23) - _EASY_OCTAVES, _FEWEST_STEPS, _MOST_STEPS)
+    for _ in range(steps):
         scaled = gradient * scaling
         residual = total(scaled * gradient)
         if not _SETTLED < residual < _UNSOUND:
@@ -96,7 +97,7 @@ def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
         step, previous = residual / curvature, residual
         weights -= direction * step
         gradient -= bend * step
-    return clamp_lanes(weights, _WEIGHT_LIMIT) + 16 - 16  # rounds to multiples of 2**-20, so that none is tiny
+    return clamp_lanes(weights, _WEIGHT_LIMIT) + 16 - 16  # rounds to multiples of 2**-20: none is tiny
 
 
 @subroutine

@@ -75,10 +75,8 @@ def note_error(memory: np.ndarray, channel: int, sizes: Any, inverse_scale: np.f
 def learn_scale(memory: np.ndarray, channel: int, haste: np.float32) -> None:
     """After a block, change each weight in proportion to itself and to its blame."""
     at = channel * _CHANNEL
-    weights, change = (
-        load(memory, at, WIDE),
-        clamp_lanes(load(memory, at + _BLAME, WIDE) * (_RATE * haste), _LARGEST_CHANGE),
-    )
+    weights, blame = load(memory, at, WIDE), load(memory, at + _BLAME, WIDE)
+    change = clamp_lanes(blame * (_RATE * haste), _LARGEST_CHANGE)
     store(memory, at, min(max(weights + (weights + _REVIVAL) * change, _LIGHTEST), _HEAVIEST))
     store(memory, at + _BLAME, splat(0, np.float32, WIDE))
 
@@ -86,6 +84,5 @@ def learn_scale(memory: np.ndarray, channel: int, haste: np.float32) -> None:
 @inline
 def smoothed_scale(errors: Any, error: np.float32) -> np.float32:
     """The scale to record for a sample: through its neighbours' it averages the errors of a wide area."""
-    return (errors[SCALE_W] + errors[SCALE_N] + errors[SCALE_NEE]) * _INHERITED + (
-        abs(error) * _FRESH + _LEAST_RECORDED
-    )
+    nearby = errors[SCALE_W] + errors[SCALE_N] + errors[SCALE_NEE]
+    return nearby * _INHERITED + (abs(error) * _FRESH + _LEAST_RECORDED)
