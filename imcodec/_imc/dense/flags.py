@@ -8,7 +8,7 @@ from imcodec._core.intrinsics import put
 from imcodec._core.jit import inline
 from imcodec._core.vector import convert, load, store, total, where
 from imcodec._imc.dense.coder import CERTAIN, Coder, code_flag
-from imcodec._imc.dense.lanes import lookup
+from imcodec._imc.dense.lanes import load_each
 from imcodec._imc.dense.numerics import ONE, PER_OCTAVE, ZERO, clamp, exp2, hash_lanes, log_ratios, to_int
 
 _CONTEXTS = 8
@@ -37,7 +37,7 @@ def code_mixed_flag(coder: Coder, flags: Flags, contexts: Any, chosen: int, flag
     """Code a flag in a vector of eight contexts, with the `chosen` set of weights, and learn."""
     table = flags.counts
     at = hash_lanes(contexts, 0) >> flags.shift
-    counts = lookup(table, at)
+    counts = load_each(table, at)
     hits, misses = convert(counts >> 16, np.float32), convert(counts & 0xFFFF, np.float32)
     inputs = log_ratios(hits + _PRIOR, misses + _PRIOR) * PER_OCTAVE
     weights = load(flags.weights, chosen * _CONTEXTS, _CONTEXTS)

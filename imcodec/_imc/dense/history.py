@@ -18,7 +18,7 @@ _REACH = 4  # the farthest that a neighbour lies up, left or right
 
 # A channel has five rows of samples, three of errors and two of scales. The last of each is the current one.
 ERROR, SCALE = 3 * STRIDE, 5 * STRIDE
-W, N, NW, NE = -1, -STRIDE, -STRIDE - 1, -STRIDE + 1
+W, N, NE = -1, -STRIDE, -STRIDE + 1
 _CHANNEL = 10 * STRIDE
 _ORIGIN = _REACH * STRIDE + LANES
 _ROWS_ABOVE = (4 * N, 3 * N, 2 * N, N, ERROR + 2 * N, ERROR + N, SCALE + N)

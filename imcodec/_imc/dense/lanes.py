@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from imcodec._core.intrinsics import element_pointer
@@ -52,7 +51,7 @@ def join(typing_context: Any, low: Any, high: Any) -> Any:
 
 
 @intrinsic
-def lookup(typing_context: Any, array: Any, indices: Any) -> Any:
+def load_each(typing_context: Any, array: Any, indices: Any) -> Any:
     """As `array[indices]`, for a vector of indices that are not negative."""
     vector = Vector(array.dtype, indices.lanes)
 
@@ -65,20 +64,6 @@ def lookup(typing_context: Any, array: Any, indices: Any) -> Any:
         return result
 
     return vector(array, indices), generate
-
-
-@intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of an element that will soon be needed. The index may be out of bounds."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = context.make_array(array)(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into every cache, as data
-
-    return types.void(array, types.intp), generate
 
 
 def gatherer(stride: int, taps: Sequence[tuple[int, int]]) -> Any:

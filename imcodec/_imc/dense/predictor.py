@@ -11,7 +11,7 @@ import numpy as np
 
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.vector import lane_numbers, load, splat, store, total, where
-from imcodec._imc.dense.lanes import LANES, add_pairs, aligned_zeros, join, lookup
+from imcodec._imc.dense.lanes import LANES, add_pairs, aligned_zeros, join, load_each
 from imcodec._imc.dense.matrices import BATCH, BLOCK, RECORD, WIDE, add_outer_products, combine_rows
 from imcodec._imc.dense.neighbours import TARGET
 from imcodec._imc.dense.numerics import ONE, TINY, ZERO, clamp, clamp_lanes, log_bits
@@ -78,7 +78,7 @@ def _times_moments(predictor: np.ndarray, fit: int, scratch: int, vector: Any) -
 @inline
 def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
     """Improve the weights by conjugate gradients, preconditioned by the diagonal."""
-    diagonal = lookup(predictor, load(_DIAGONAL, 0, WIDE) + fit) + _RIDGE
+    diagonal = load_each(predictor, load(_DIAGONAL, 0, WIDE) + fit) + _RIDGE
     scaling = 1 / diagonal
     # With a weight of -1 on the target, the product is the gradient of the squared error.
     gradient = _times_moments(predictor, fit, scratch, where(lane_numbers(np.int32, WIDE) == TARGET, -1, weights))

@@ -11,7 +11,7 @@ from imcodec._imc.dense.canvas import Canvas, same_pixels
 from imcodec._imc.dense.coder import Coder
 from imcodec._imc.dense.flags import Flags, code_mixed_flag, new_flags
 from imcodec._imc.dense.gates import hit_rate, is_open, new_gates, note_flag
-from imcodec._imc.dense.lanes import lookup, pack
+from imcodec._imc.dense.lanes import load_each, pack
 from imcodec._imc.dense.matches import (
     CLOSE,
     NE,
@@ -95,7 +95,7 @@ def try_candidates(
 ) -> Attempt:
     """Flag each distinct candidate in turn, until one is the pixel or a gate is shut."""
     sources = candidates(repeats.matches, canvas, at, near)
-    keys, present = lookup(canvas.keys, sources), mask_bits(sources > 0)
+    keys, present = load_each(canvas.keys, sources), mask_bits(sources > 0)
     run, edges = run_length(repeats.matches), _edges(near.keys)
     trust = (run > 0) + (run > 2) + (run > 15)
     recent = (get(repeats.outcomes, x) * 3 + get(repeats.outcomes, x + 1)) << 2 | (x & 1) << 1 | y & 1
