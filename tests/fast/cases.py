@@ -46,6 +46,18 @@ def with_alpha(image):
     return np.dstack([image, np.full(image.shape[:2], 255, np.uint8)])
 
 
+def phase(shape, bits):
+    """A steep bowl whose samples wrap around."""
+    y, x, c = np.indices(shape)
+    return ((x * x // 5 + y * y // 3 + x * y // 40 + 9 * c) % 2**bits).astype(np.uint8 if bits <= 8 else np.uint16)
+
+
+def framed(image, margin):
+    """On a colour, and with rows that run on to the right edge."""
+    surrounded = np.pad(image, ((margin, margin), (margin, 0), (0, 0))) ^ image[0, 0]
+    return np.pad(surrounded, ((0, 0), (0, margin), (0, 0)), "edge")
+
+
 GOLDEN = {
     "grey": (make_image((70, 90, 1)), 8),
     "colour-alpha": (with_alpha(make_image((34, 40, 3), seed=1)), 8),
@@ -55,6 +67,8 @@ GOLDEN = {
     "spikes": (spikes((60, 70, 1), 10, 25), 10),
     "labels": (labels((50, 60, 2), 16), 16),
     "bars": (bars((64, 96, 1)), 8),
+    "phase": (phase((40, 70, 2), 7), 7),
+    "framed": (framed(make_image((12, 20, 3)), 70), 8),
     "ten-channels": (make_image((12, 30, 10), 6), 6),
     "tall": (make_image((260, 66, 1), 3, "patches"), 3),
     "wide": (make_image((1, 4100, 1), 5), 5),

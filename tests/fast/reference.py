@@ -50,7 +50,7 @@ class Channel:
         turn = len(earlier)
         self.earlier, self.depth, self.width = earlier[::-1], depth, width
         self.kind, self.precision, self.split, back, self.floor, self.corner = map(bits.field, (3, 3, 4, 2, 4, depth))
-        assert self.kind <= 4 and self.precision >= 2 and back <= turn
+        assert self.kind <= 6 and self.precision >= 2 and back <= turn
         self.reference = earlier[-back] if back else None
         self.banks = [
             [(bits.field(8) ^ 128) - 128 for _ in range(min(8 + turn, 10))]
@@ -94,7 +94,9 @@ class Channel:
             guess = edge + (wrap(total + (1 << (self.precision - 1))) >> self.precision)
             fraction = wrap(total << (16 - self.precision))
         else:
-            guess = edge if self.kind != 3 else n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
+            median = n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
+            plane = (w + n - nw + self.base(y, x)) % 2**self.depth - self.base(y, x)
+            guess = {3: median, 5: plane}.get(self.kind, edge)
             fraction = 16384 if nw in (w, n) else 0
         prediction = wrap(guess + self.base(y, x))
         if self.depth < 16:
@@ -109,6 +111,10 @@ class Channel:
         half = 2 ** (self.depth - 1)
         d = (rival - guess + half - 1) % (2 * half) - half + 1
         return max(2 * d - 1, -2 * d, 1)
+
+    def repeat(self, y, x):
+        value = self.place(y, x - 1)[0]
+        self.samples[y, x], self.places[y, x] = (value + self.base(y, x)) % 65536, (value, 0)
 
     def decode(self, y, x, read_error):
         prediction, fraction, context = self.predict(y, x)
@@ -131,6 +137,12 @@ class Part:
         self.channels = []
         for _ in range(shape[2]):
             self.channels.append(Channel(bits, self.channels, depth, shape[1]))
+        self.blocks, self.still = (shape[1] + 125) // 64, []
+        count, still = self.blocks * -(-shape[0] // 32), bits.field(1)
+        while len(self.still) < count:
+            self.still += (bits.number(0) + 1) * [still]
+            still = 1 - still
+        assert len(self.still) == count
         self.states = [bits.field(16) for _ in range(bits.field(8) + 1)]
         assert min(self.states) >= 256
         self.run_order, run_bits, escape_bits = bits.field(3), bits.number(8), bits.number(8)
@@ -160,6 +172,14 @@ class Part:
         run = self.runs.number(self.run_order)
         for step, channel, top in itertools.product(range(width + 2 * height - 2), self.channels, range(0, height, 32)):
             group = [(y, step - 2 * y) for y in range(top, min(top + 32, height)) if 0 <= step - 2 * y < width]
+            if channel.kind == 6:
+                for place in group:
+                    channel.samples[place], channel.errors[place] = channel.corner, 0
+                continue
+            if group and self.still[top // 32 * self.blocks + step // 64 - top // 32]:
+                for place in group:
+                    channel.repeat(*place)
+                continue
             skipped = False
             if group and not any(channel.expected(*place) for place in group):
                 skipped = run > 0

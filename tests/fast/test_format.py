@@ -29,10 +29,11 @@ def test_golden_tiles_use_the_whole_format():
     single = [name for name in GOLDEN if name not in ("ten-channels", "tall", "wide", "transposed")]
     parts = [reference.Part(golden(name), 0, GOLDEN[name][0].shape, GOLDEN[name][1]) for name in single]
     channels = [channel for part in parts for channel in part.channels]
-    assert {channel.kind for channel in channels} == {0, 1, 2, 3, 4}
+    assert {channel.kind for channel in channels} == set(range(7))
     assert any(channel.reference for channel in channels)
     assert any(channel.floor for channel in channels)
     assert any(channel.banks and channel.precision < 6 for channel in channels)
+    assert {part.still[0] for part in parts if 0 < sum(part.still) < len(part.still)} == {0, 1}
     assert any(part.run_order for part in parts)
     assert any(part.ends[0] < part.ends[1] for part in parts)
 

@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 
 import imcodec
-from tests.fast.cases import bars, labels, spikes, with_alpha
+from tests.fast.cases import bars, labels, phase, spikes, with_alpha
 from tests.support import SHARED, TESTIMAGES, make_image, needs_shared, scramble
 
 Y, X = np.indices((300, 400))
 DRAWN = {
     "gradient": ((X + Y) // 3).astype(np.uint8),
     "steep gradient": (40 * X + 33 * Y).astype(np.uint16),
+    "counting": np.arange(X.size).reshape(X.shape).astype(np.uint16),
+    "wrapped phase": phase((300, 400, 1), 8),
     "rings": np.sqrt((X - 200) ** 2 + (Y - 150) ** 2).astype(np.uint8),
     "disc": (X - 200) ** 2 + (Y - 150) ** 2 < 120**2,
     "labels": labels((300, 400, 1), 10),

@@ -10,8 +10,11 @@ import pytest
 import imcodec
 from imcodec._core.samples import read_only
 from imcodec._imc.fast import codec
+from imcodec._imc.fast.history import place_of
+from imcodec._imc.fast.wavefront import PITCH
+from imcodec._imc.fast.workspace import Workspace
 from tests.fast.cases import GOLDEN, decode, encode, labels, spikes
-from tests.support import CONTENTS, assert_same, make_image, run_python
+from tests.support import CONTENTS, assert_same, make_image, run_python, scramble
 
 
 def round_trip(tile, bits):
@@ -58,6 +61,25 @@ def test_earlier_tiles_leave_no_trace():
     for shape, bits in (((256, 300, 8), 16), ((50, 33, 1), 13)):
         round_trip(make_image(shape, bits, "noise"), bits)
         assert encode(tile, 8) == first
+
+
+def test_stale_scratch_changes_nothing(monkeypatch):
+    scratch = Workspace()
+    monkeypatch.setattr("imcodec._imc.fast.workspace._idle", [scratch])
+
+    def spoil():
+        """Everything but the parts that must stay zero."""
+        channel_pages = scratch.history[place_of(0, 0, 0)[0] :]
+        others = ("predictors", "choices", "stage", "states", "pending", "data", "scaled", "codes", "large", "runs")
+        for array in (channel_pages, scratch.lines[:-PITCH], *(getattr(scratch, name) for name in others)):
+            array.view(np.uint8).flat = scramble((1009,), 0).astype(np.uint8)
+
+    for tile, bits in GOLDEN.values():
+        data = encode(tile, bits)
+        spoil()
+        assert encode(tile, bits) == data
+        spoil()
+        assert_same(decode(data, tile.shape, bits), tile)
 
 
 def test_threads_do_not_share_scratch():
@@ -127,7 +149,7 @@ def test_a_huge_tile_needs_little_scratch(shape):
 
 
 @pytest.mark.parametrize(
-    ("field", "value"), [((0, 3), 5), ((3, 3), 1), ((10, 2), 1)], ids=["kind", "precision", "reference"]
+    ("field", "value"), [((0, 3), 7), ((3, 3), 1), ((10, 2), 1)], ids=["kind", "precision", "reference"]
 )
 def test_impossible_predictors_are_refused(field, value):
     tile, bits = GOLDEN["mask"]

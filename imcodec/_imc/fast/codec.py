@@ -15,6 +15,7 @@ from imcodec._imc.fast.header import MAX_HEADER_BYTES, read_header
 from imcodec._imc.fast.history import start_history
 from imcodec._imc.fast.rans import choose_state_count
 from imcodec._imc.fast.sampling import gather_points
+from imcodec._imc.fast.stillness import find_stillness
 from imcodec._imc.fast.tables import build_tables
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS
 from imcodec._imc.fast.workspace import Workspace, borrow
@@ -58,11 +59,12 @@ def _parts(tile: np.ndarray) -> Iterable[np.ndarray]:
 
 def _encode_part(part: np.ndarray, depth: int, w: Workspace) -> np.ndarray | None:
     """The bytes of a part, or None if they would be far more than its samples."""
-    predictors = w.predictors[: part.shape[2]]
-    fit_predictors(w.points, gather_points(part, w.points, predictors), depth, w.scaled, w.equations, predictors)
+    predictors, still = w.predictors[: part.shape[2]], w.still_map(*part.shape[:2])
+    find_stillness(part, still, predictors)
+    fit_predictors(w.points, gather_points(part, still, w.points), depth, w.scaled, w.equations, predictors)
     start_history(w.history, predictors)
     w.reserve_keys(*part.shape)
-    end, runs = find_symbols(part, depth, predictors, w.history, w.stage, w.lines, w.keys, w.large, w.runs)
+    end, runs = find_symbols(part, depth, predictors, still, w.history, w.stage, w.lines, w.keys, w.large, w.runs)
     keys, large = w.keys[FIRST_KEY:end], w.large[FIRST_KEY:end]
     size = choose_tables(keys, large, len(predictors), _COSTS, _ENCODING, w.counts, w.prices, w.choices, w.codes)
     data, count = w.reserve_data(part.nbytes + 2 * MAX_HEADER_BYTES), choose_state_count(len(keys), size)
@@ -79,6 +81,7 @@ def _encode_part(part: np.ndarray, depth: int, w: Workspace) -> np.ndarray | Non
         depth,
         predictors,
         w.choices,
+        still,
     )
     return None if start < 0 else data[start:].copy()
 
@@ -98,8 +101,8 @@ def encode_tile(tile: np.ndarray, bits: int, tick: Tick) -> np.ndarray | None:
 
 def _decode_part(data: np.ndarray, offset: int, part: np.ndarray, depth: int, w: Workspace) -> int:
     """Fill a C-ordered part from byte `offset` of data that end with SLACK, and return the offset after it."""
-    size, predictors = len(data) - SLACK, w.predictors[: part.shape[2]]
-    sections = read_header(data, offset, depth, predictors, w.choices, w.states)
+    size, predictors, still = len(data) - SLACK, w.predictors[: part.shape[2]], w.still_map(*part.shape[:2])
+    sections = read_header(data, offset, depth, predictors, w.choices, still, w.states)
     if not 0 < sections[-1] <= size:
         raise CorruptError("its coded samples have an invalid header")
     start_history(w.history, predictors)
@@ -111,6 +114,7 @@ def _decode_part(data: np.ndarray, offset: int, part: np.ndarray, depth: int, w:
         depth,
         predictors,
         w.choices,
+        still,
         _DECODING,
         _ESCAPES,
         w.states,

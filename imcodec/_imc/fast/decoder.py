@@ -28,10 +28,11 @@ from imcodec._imc.fast.bits import read_number
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, Sections
 from imcodec._imc.fast.history import finish_line, place_of, remember
 from imcodec._imc.fast.model import CONTEXTS, LEVELS
-from imcodec._imc.fast.predictors import KIND, LABELS, REFERENCE
+from imcodec._imc.fast.predictors import CONSTANT, CORNER, KIND, LABELS, REFERENCE
 from imcodec._imc.fast.rans import LOW_STATE, MAX_STATES, QUEUE_TRAVEL, refill, take_symbols
+from imcodec._imc.fast.stillness import fill_still_blocks, start_batch
 from imcodec._imc.fast.tables import ESCAPE
-from imcodec._imc.fast.wavefront import LANES, MAX_ROWS, PITCH, Span
+from imcodec._imc.fast.wavefront import BATCH, LANES, MAX_ROWS, PITCH, Span
 
 SLACK = max(MAX_HEADER_BYTES, 16 * MAX_ROWS)  # more than a header, or the symbols and escapes of a line, can take
 
@@ -117,6 +118,7 @@ def decode_samples(
     depth: int,
     predictors: np.ndarray,
     choices: np.ndarray,
+    still: np.ndarray,
     decoding: np.ndarray,
     escapes: np.ndarray,
     states: np.ndarray,
@@ -134,17 +136,24 @@ def decode_samples(
     runs_end, escapes_end = escape_position, 8 * offset
     run, run_position = read_number(data, run_position, run_order)
     head = 0
+    for turn in range(channels):
+        if predictors[turn, KIND] == CONSTANT:
+            wavefront.fill_lines(lines, turn, channels, height, predictors[turn, CORNER])
 
-    steps, batch = wavefront.step_count(height, width), wavefront.batch_steps(channels)
-    for batch_start in range(0, steps, batch):
-        for step in range(batch_start, min(batch_start + batch, steps)):
+    steps = wavefront.step_count(height, width)
+    for batch_start in range(0, steps, BATCH):
+        held, first_step = start_batch(history, still, batch_start, channels)
+        for step in range(first_step, min(batch_start + BATCH, steps)):
             top, bottom = wavefront.rows_at(step, height, width)
             first_row, end_row = wavefront.group_rows(step, height, width)
             for turn in range(channels):
+                if predictors[turn, KIND] == CONSTANT:
+                    continue
                 line, base_line = wavefront.lines_of(step - batch_start, turn, predictors[turn, REFERENCE], channels)
-                kind = predictors[turn, KIND]
+                kind, groups = predictors[turn, KIND], wavefront.group_bits(first_row, end_row) & ~held
                 waiting = listed = start = end = 0
-                for row in range(first_row, end_row, LANES):
+                while groups:
+                    row, groups = LANES * trailing_zeros(groups), groups & (groups - 1)
                     place, span = place_of(turn, step, row), (top - row, bottom - row)
                     base, activity = load(lines, base_line + row, LANES), model.expected_activity(history, place)
                     prediction, fraction, flat = model.predict(history, place, kind, base, depth)
@@ -193,7 +202,8 @@ def decode_samples(
                 if offset > size or run_position > runs_end or escape_position > escapes_end:
                     return -1
                 finish_line(history, turn, step, first_row, end_row)
-        wavefront.lines_to_rows(lines, batch_start, stage, tile)
+        wavefront.lines_to_rows(lines, batch_start, held, stage, tile)
+    fill_still_blocks(tile, still, predictors)
 
     for index in range(head, head + state_count):
         if get(states, index) != LOW_STATE:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.bitstream import bit_length
-from imcodec._core.intrinsics import get, put
+from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._core.vector import convert, gather, load, mask_bits, splat, store
 from imcodec._imc.fast import model, wavefront
@@ -13,10 +13,11 @@ from imcodec._imc.fast.bits import low_bits, prepend_number, writer_position
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, prepend_header
 from imcodec._imc.fast.history import finish_line, place_of, remember
 from imcodec._imc.fast.model import CONTEXTS
-from imcodec._imc.fast.predictors import KIND, LABELS, REFERENCE
+from imcodec._imc.fast.predictors import CONSTANT, KIND, LABELS, REFERENCE
 from imcodec._imc.fast.rans import LOW_STATE, MAX_STATES, encode_round, is_last_symbol
+from imcodec._imc.fast.stillness import start_batch
 from imcodec._imc.fast.tables import ESCAPE, SYMBOLS
-from imcodec._imc.fast.wavefront import LANES, Span
+from imcodec._imc.fast.wavefront import BATCH, LANES, Span
 
 FIRST_KEY = LANES  # a round takes the vector that ends with its keys, so the first needs room before it
 
@@ -36,6 +37,7 @@ def find_symbols(
     tile: np.ndarray,
     depth: int,
     predictors: np.ndarray,
+    still: np.ndarray,
     history: np.ndarray,
     stage: np.ndarray,
     lines: np.ndarray,
@@ -50,16 +52,20 @@ def find_symbols(
     height, width, channels = tile.shape
     key_count, run_count, run = FIRST_KEY, 0, 0
 
-    steps, batch = wavefront.step_count(height, width), wavefront.batch_steps(channels)
-    for batch_start in range(0, steps, batch):
-        wavefront.rows_to_lines(tile, batch_start, stage, lines)
-        for step in range(batch_start, min(batch_start + batch, steps)):
+    steps = wavefront.step_count(height, width)
+    for batch_start in range(0, steps, BATCH):
+        held, first_step = start_batch(history, still, batch_start, channels)
+        wavefront.rows_to_lines(tile, batch_start, held, stage, lines)
+        for step in range(first_step, min(batch_start + BATCH, steps)):
             top, bottom = wavefront.rows_at(step, height, width)
             first_row, end_row = wavefront.group_rows(step, height, width)
             for turn in range(channels):
+                if predictors[turn, KIND] == CONSTANT:
+                    continue
                 line, base_line = wavefront.lines_of(step - batch_start, turn, predictors[turn, REFERENCE], channels)
-                kind = predictors[turn, KIND]
-                for row in range(first_row, end_row, LANES):
+                kind, groups = predictors[turn, KIND], wavefront.group_bits(first_row, end_row) & ~held
+                while groups:
+                    row, groups = LANES * trailing_zeros(groups), groups & (groups - 1)
                     place, span = place_of(turn, step, row), (top - row, bottom - row)
                     base, activity = load(lines, base_line + row, LANES), model.expected_activity(history, place)
                     prediction, fraction, flat = model.predict(history, place, kind, base, depth)
@@ -145,6 +151,7 @@ def finish_part(
     depth: int,
     predictors: np.ndarray,
     choices: np.ndarray,
+    still: np.ndarray,
 ) -> int:
     """Put the escapes, the runs and the header before the symbols. Returns the first byte, or -1 for lack of room."""
     writer = (offset, 0, 0)
@@ -166,4 +173,4 @@ def finish_part(
             return -1
         writer = prepend_number(data, writer, get(runs, index), run_order)
     run_bits, escape_bits = runs_end - writer_position(writer), 8 * offset - runs_end
-    return prepend_header(data, writer, depth, predictors, choices, states, run_order, run_bits, escape_bits)
+    return prepend_header(data, writer, depth, predictors, choices, still, states, run_order, run_bits, escape_bits)

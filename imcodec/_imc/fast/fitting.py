@@ -12,13 +12,14 @@ from imcodec._core.jit import inline, kernel, subroutine
 from imcodec._core.vector import convert, count_ones, load, mask_bits, reinterpret, splat, store, total, where
 from imcodec._imc.fast import model
 from imcodec._imc.fast.predictors import (
+    CONSTANT,
     EDGE,
     FLOOR,
     KIND,
-    LABELS,
     MEDIAN,
     MIN_PRECISION,
     ONE_BANK,
+    PLANE,
     PRECISION,
     REFERENCE,
     SPATIAL_TAPS,
@@ -32,12 +33,13 @@ from imcodec._imc.fast.sampling import CHANNEL, ROW, SAMPLE
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS
 
 # After the rows of the channels, `points` has these for the channel being fitted: what the weights multiply, the errors
-# under EDGE, MEDIAN and LABELS, and W - N. Then come two rows of zeros, and the errors of each channel.
+# under EDGE, MEDIAN, LABELS and PLANE, and W - N. Then come two rows of zeros, and the errors of each channel.
 _TERMS = MAX_CHANNELS * CHANNEL
 _TARGET = _TERMS + TAPS * ROW
 _MEDIAN_ERROR = _TARGET + ROW
 _LABEL_ERROR = _MEDIAN_ERROR + ROW
-_STEP = _LABEL_ERROR + ROW
+_PLANE_ERROR = _LABEL_ERROR + ROW
+_STEP = _PLANE_ERROR + ROW
 _ERRORS = _STEP + 3 * ROW
 POINTS_SIZE = _ERRORS + MAX_CHANNELS * ROW
 # `scaled` has the terms and the target as floats, and then one of those rows for the busy points alone.
@@ -121,6 +123,7 @@ def _find_terms(points: np.ndarray, scaled: np.ndarray, count: int, turn: int, b
         store(points, _MEDIAN_ERROR + at, target + edge - model.median_prediction(west, north, north_east))
         favoured = where(flat, 1, model.rival(edge, west, north, north_west, north_east) - edge)
         store(points, _LABEL_ERROR + at, where(target == favoured, 1, where(target == 1, favoured, target)))
+        store(points, _PLANE_ERROR + at, target + edge - (west + north - north_west))
         store(points, _STEP + at, west - north)
         roughness = 2 * _size(target) + 4
         for tap in range(TAPS):
@@ -178,7 +181,7 @@ def _solve(equations: np.ndarray, predictor: np.ndarray, bank: int) -> None:
 def _try(points: np.ndarray, count: int, turn: int, depth: int, predictor: np.ndarray, kind: int) -> int:
     """Give a predictor a kind: note its errors for the later channels, and return their size."""
     predictor[KIND], precision, size = kind, predictor[PRECISION], 0
-    row = _MEDIAN_ERROR if kind == MEDIAN else _LABEL_ERROR if kind == LABELS else _TARGET
+    row = _TARGET + max(kind - TWO_BANKS, 0) * ROW  # the rows follow the order of the kinds
     for at in range(0, count, LANES):
         errors = target = load(points, row + at, LANES)
         for bank in range(bank_count(kind)):
@@ -209,14 +212,16 @@ def _choose_kind(
     _solve(equations[_ALL], predictor, 0)
     one_bank = _try(points, count, turn, depth, predictor, ONE_BANK) + _BANK_COST // 2
 
-    # The contexts explain more of the edge prediction's errors than of the next two, so those must win by a margin.
     edge = _try(points, count, turn, depth, predictor, EDGE)
-    labels = _try(points, count, turn, depth, predictor, LABELS) * 9 // 8 + _BIT
-    median = _try(points, count, turn, depth, predictor, MEDIAN)
-    median = median if median * 4 // 3 + _BIT <= edge else edge
-
-    best, best_size = EDGE, edge
-    for kind, size in ((ONE_BANK, one_bank), (TWO_BANKS, two_banks), (MEDIAN, median), (LABELS, labels)):
+    best_size = min(edge, min(one_bank, two_banks))
+    best = EDGE if edge == best_size else ONE_BANK if one_bank == best_size else TWO_BANKS
+    # The contexts explain more of the edge prediction's errors than of these kinds', so they must win by a margin.
+    for kind in range(MEDIAN, PLANE + 1):
+        size = _try(points, count, turn, depth, predictor, kind)
+        if kind == MEDIAN:
+            size = size if size * 4 // 3 + _BIT <= edge else edge
+        else:
+            size = size * 9 // 8 + _BIT
         if size < best_size:
             best, best_size = kind, size
     if best == TWO_BANKS:
@@ -228,15 +233,21 @@ def _choose_kind(
 def fit_predictors(
     points: np.ndarray, count: int, depth: int, scaled: np.ndarray, equations: np.ndarray, predictors: np.ndarray
 ) -> None:
-    """Fill in the predictors, but for their corners."""
+    """Fill in the predictors, but for their corners and the kind CONSTANT."""
     # A second bank slows coding. A grey image has no other channel to gain from, so it always takes what it can get.
     time_cost = count * _BIT // 64 if len(predictors) > 1 else 0
     for turn in range(len(predictors)):
         predictor = predictors[turn]
+        if predictor[KIND] == CONSTANT:
+            predictor[PRECISION] = MIN_PRECISION
+            predictor[SPLIT] = predictor[REFERENCE] = predictor[FLOOR] = 0
+            for at in range(0, count, LANES):
+                store(points, _ERRORS + turn * ROW + at, splat(0, np.int16, LANES))
+            continue
         predictor[REFERENCE] = _choose_reference(points, count, turn, depth)
         _find_terms(points, scaled, count, turn, predictor[REFERENCE])
         # The weighted sum has 16 bits, and should seldom wrap.
-        target_bits = _bits_that_hold(points, _TARGET, count, 15 - _BEST_PRECISION, count // 32)
+        target_bits = _bits_that_hold(points, _TARGET, count, 15 - _BEST_PRECISION, count // 128)
         predictor[PRECISION] = max(15 - target_bits, MIN_PRECISION)
         predictor[SPLIT] = _bits_that_hold(points, _STEP, count, 2, count * 7 // 16)
         _find_equations(points, scaled, count, tap_count(turn), predictor[SPLIT], equations)

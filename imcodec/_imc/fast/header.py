@@ -1,15 +1,15 @@
-"""The start of a part: each channel's predictor and choice of tables, the coder's states, and where the rest lies."""
+"""The start of a part: the channels' predictors and tables, the still blocks, the states, and where the rest lies."""
 
 import numpy as np
 
-from imcodec._core.intrinsics import trailing_zeros
+from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._imc.fast.bits import Writer, prepend, prepend_number, read, read_number
 from imcodec._imc.fast.model import CONTEXTS
 from imcodec._imc.fast.predictors import (
+    CONSTANT,
     CORNER,
     KIND,
-    LABELS,
     MIN_PRECISION,
     PRECISION,
     REFERENCE,
@@ -45,6 +45,7 @@ def prepend_header(
     depth: int,
     predictors: np.ndarray,
     choices: np.ndarray,
+    still: np.ndarray,
     states: np.ndarray,
     run_order: int,
     run_bits: int,
@@ -56,6 +57,11 @@ def prepend_header(
     for index in range(len(states) - 1, -1, -1):
         writer = prepend(data, writer, states[index], 16)
     writer = prepend(data, writer, len(states) - 1, 8)
+    end = still.size
+    for block in range(still.size - 1, -1, -1):
+        if block == 0 or get(still, block) != get(still, block - 1):
+            writer, end = prepend_number(data, writer, end - block - 1, 0), block
+    writer = prepend(data, writer, get(still, 0), 1)
     for turn in range(len(predictors) - 1, -1, -1):
         end = CONTEXTS
         for context in range(CONTEXTS - 1, -1, -1):
@@ -72,7 +78,13 @@ def prepend_header(
 
 @kernel
 def read_header(
-    data: np.ndarray, offset: int, depth: int, predictors: np.ndarray, choices: np.ndarray, states: np.ndarray
+    data: np.ndarray,
+    offset: int,
+    depth: int,
+    predictors: np.ndarray,
+    choices: np.ndarray,
+    still: np.ndarray,
+    states: np.ndarray,
 ) -> Sections:
     """Fill the arrays from the header at byte `offset`. The sections are all zero if it breaks a rule."""
     if data[offset] == 0:
@@ -81,7 +93,7 @@ def read_header(
     for turn in range(len(predictors)):
         for field in range(KIND, CORNER + 1):
             predictors[turn, field], position = read(data, position, _field_bits(field, depth))
-        if predictors[turn, KIND] > LABELS:
+        if predictors[turn, KIND] > CONSTANT:
             return _INVALID
         if predictors[turn, PRECISION] < MIN_PRECISION or predictors[turn, REFERENCE] > turn:
             return _INVALID
@@ -98,6 +110,15 @@ def read_header(
             choices[turn, context] = table
         if repeats:
             return _INVALID
+    is_still, position = read(data, position, 1)
+    block = 0
+    while block < still.size:
+        repeats, position = read_number(data, position, 0)
+        if repeats >= still.size - block:
+            return _INVALID
+        for index in range(block, block + repeats + 1):
+            put(still, index, is_still)
+        block, is_still = block + repeats + 1, is_still ^ 1
     more_states, position = read(data, position, 8)
     for index in range(1 + more_states):
         states[index], position = read(data, position, 16)

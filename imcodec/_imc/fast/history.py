@@ -24,11 +24,11 @@ from imcodec._imc.fast.wavefront import (
     right_of_tile,
 )
 
-_WINDOW = 8
+WINDOW = 8
 _VALUE_REACH, _ACTIVITY_REACH = 4, 2
 VALUES = _VALUE_REACH * PITCH + LANES  # a line starts with a spare group, for the rows above the tile
-ACTIVITIES = VALUES + (_WINDOW + _ACTIVITY_REACH) * PITCH
-_ERRORS = ACTIVITIES + _WINDOW * PITCH  # one line
+ACTIVITIES = VALUES + (WINDOW + _ACTIVITY_REACH) * PITCH
+_ERRORS = ACTIVITIES + WINDOW * PITCH  # one line
 
 # The page ends with factors: numbers from the predictor, each repeated to fill a vector. A bank has one more than its
 # weights, for the edge prediction.
@@ -45,7 +45,7 @@ Place = tuple[int, int, int]  # a group: the start of its channel's page, the of
 
 @inline
 def place_of(turn: int, step: int, row: int) -> Place:
-    return (2 + turn) * _PAGE, (step & (_WINDOW - 1)) * PITCH, row
+    return (2 + turn) * _PAGE, (step & (WINDOW - 1)) * PITCH, row
 
 
 @inline
@@ -74,7 +74,7 @@ def _set_factor(history: np.ndarray, page: int, which: int, value: int) -> None:
 
 @kernel
 def start_history(history: np.ndarray, predictors: np.ndarray) -> None:
-    """Before the first step, every value is that of the corner, and there is no activity."""
+    """Before the first step, every value is that of the corner, and there is no activity or error."""
     for turn in range(len(predictors)):
         page, back = place_of(turn, 0, 0)[0], predictors[turn, REFERENCE]
         corner = predictors[turn, CORNER] - (predictors[turn - back, CORNER] if back else 0)
@@ -83,6 +83,8 @@ def start_history(history: np.ndarray, predictors: np.ndarray) -> None:
                 store(history, page + VALUES - line * PITCH + index, splat(corner, np.int16, LANES))
             for line in range(1, _ACTIVITY_REACH + 1):
                 store(history, page + ACTIVITIES - line * PITCH + index, splat(0, np.int16, LANES))
+        for row in range(0, MAX_ROWS, LANES):
+            store(history, page + _ERRORS + row, splat(0, np.int16, LANES))
         for bank in range(2):
             # The weights apply to differences from the edge prediction. Sums wrap, so that can be taken out once.
             edge_weight = 0
@@ -115,6 +117,19 @@ def remember(history: np.ndarray, place: Place, span: Span, values: Any, activit
 
 
 @inline
+def hold(history: np.ndarray, channels: int, step: int, row: int) -> None:
+    """Let a group keep its values, without activity, for any number of steps from the start of a batch."""
+    for turn in range(channels):
+        page, _, _ = place = place_of(turn, step, row)
+        values = neighbour(history, place, VALUES, 0, -1)
+        if step == 2 * row:  # the group only now reaches the tile, so each row starts as the one above did
+            values = splat(values[0], np.int16, LANES)
+        for index in range(page + row, page + row + WINDOW * PITCH, PITCH):
+            store(history, index + VALUES, values)
+            store(history, index + ACTIVITIES, splat(0, np.int16, LANES))
+
+
+@inline
 def finish_line(history: np.ndarray, turn: int, step: int, first_row: int, end_row: int) -> None:
     """Let the two rows above the tile repeat the first row, and slide the window if it is full."""
     page, line, _ = place_of(turn, step, 0)
@@ -122,9 +137,9 @@ def finish_line(history: np.ndarray, turn: int, step: int, first_row: int, end_r
         first = get(history, page + line + kind)
         put(history, page + line + kind - 1, first)
         put(history, page + line + kind - 2, first)
-    if line == (_WINDOW - 1) * PITCH:
+    if line == (WINDOW - 1) * PITCH:
         for index in range(page + first_row - LANES, page + end_row, LANES):
             for kind, reach in ((VALUES, _VALUE_REACH), (ACTIVITIES, _ACTIVITY_REACH)):
                 for back in range(1, reach + 1):
-                    lanes = load(history, index + kind + (_WINDOW - back) * PITCH, LANES)
+                    lanes = load(history, index + kind + (WINDOW - back) * PITCH, LANES)
                     store(history, index + kind - back * PITCH, lanes)

@@ -23,7 +23,7 @@ from imcodec._imc.fast.history import (
     factor,
     neighbour,
 )
-from imcodec._imc.fast.predictors import MEDIAN, TWO_BANKS, bank_count
+from imcodec._imc.fast.predictors import MEDIAN, PLANE, TWO_BANKS, bank_count
 from imcodec._imc.fast.wavefront import LANES
 
 # A context is one of these plus the level of the activity.
@@ -113,11 +113,12 @@ def predict(history: np.ndarray, place: Place, kind: int, base: Any, depth: int)
             prediction += _high_product(correction + factor(history, place, HALF), scale)
             fraction = correction * scale
         else:
-            prediction = (
-                median_prediction(west, north, north_east)
-                if kind == MEDIAN
-                else edge_prediction(west, north, north_west)
-            )
+            if kind == PLANE:
+                prediction = where(flat, west, ((west + north - north_west + base) & ((1 << depth) - 1)) - base)
+            elif kind == MEDIAN:
+                prediction = median_prediction(west, north, north_east)
+            else:
+                prediction = edge_prediction(west, north, north_west)
             # Nothing is rounded, so the leaning contexts are free for where a row or a column repeats.
             fraction = where((west == north_west) | (north == north_west), _QUARTER, fraction)
     # At 16 bits, the limits are those of the lanes, and nothing is clamped.

@@ -21,6 +21,8 @@ EDGE = 0  # the median edge detector
 ONE_BANK, TWO_BANKS = 1, 2  # that, corrected by weights
 MEDIAN = 3  # the middle one of three neighbours, which lone spikes don't mislead
 LABELS = 4  # as EDGE, but the next likeliest value is that of another neighbour, however far off
+PLANE = 5  # the plane through W, N and NW, modulo the range: for ramps, and phases that wrap around
+CONSTANT = 6  # every sample equals the corner, and none is coded
 
 MIN_PRECISION = 2
 

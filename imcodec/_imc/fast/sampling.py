@@ -5,7 +5,8 @@ import numpy as np
 from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._core.vector import load, mask_bits, prefetch
-from imcodec._imc.fast.predictors import CORNER, NEIGHBOURS, SPATIAL_TAPS
+from imcodec._imc.fast.predictors import NEIGHBOURS, SPATIAL_TAPS
+from imcodec._imc.fast.stillness import is_still
 from imcodec._imc.fast.wavefront import LANES, stored_channel
 
 _MIN_POINTS, _MAX_POINTS = 384, 2048
@@ -52,17 +53,18 @@ def _near_a_change(tile: np.ndarray, point: int, row: int, column: int) -> tuple
 
 
 @kernel
-def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) -> int:
-    """Note the corner, and some pixels with their neighbours. Returns how many: a multiple of LANES."""
+def gather_points(tile: np.ndarray, still: np.ndarray, points: np.ndarray) -> int:
+    """Note some coded pixels with their neighbours. Returns how many: a multiple of LANES."""
     height, width, channels = tile.shape
-    for turn in range(channels):
-        predictors[turn, CORNER] = get(tile, stored_channel(turn, channels))
     columns = max(width - 5, 0)  # those whose neighbours are inside on the left and the right
     count = min(_MIN_POINTS + height * columns // _PIXELS_PER_POINT, height * columns, _MAX_POINTS) & -LANES
     spacing = (height << 16) // max(count, 1)  # of the points, in 65536ths of a row
     seeking = height > 1 and _is_mostly_flat(tile)  # all predictors agree where it is flat
+    kept = 0
     for point in range(count):
         row, column = point * spacing >> 16, 4 + scattered(point, columns)
+        if is_still(still, row, column):
+            continue
         for up in range(3):
             pixel = (((point + _AHEAD) * spacing >> 16) - up) * width + 4 + scattered(point + _AHEAD, columns)
             prefetch(tile, pixel * channels)
@@ -73,7 +75,7 @@ def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) 
         above = here - (width if row > 0 else 2)
         top = above - (width if row > 1 else 2)
         for turn in range(channels):
-            channel, to = stored_channel(turn, channels), turn * CHANNEL + point
+            channel, to = stored_channel(turn, channels), turn * CHANNEL + kept
             for up, right in NEIGHBOURS:
                 put(
                     points,
@@ -82,4 +84,5 @@ def gather_points(tile: np.ndarray, points: np.ndarray, predictors: np.ndarray) 
                 )
                 to += ROW
             put(points, to, get(tile, here * channels + channel))
-    return count
+        kept += 1
+    return kept & -LANES

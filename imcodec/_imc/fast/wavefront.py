@@ -11,7 +11,7 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.vector import convert, lane_numbers, load, prefetch, shuffler, store
+from imcodec._core.vector import convert, lane_numbers, load, prefetch, shuffler, splat, store
 
 LANES = 32  # rows in a group, which is predicted as one vector
 
@@ -20,10 +20,12 @@ MAX_COLUMNS = 4096
 MAX_CHANNELS = 8
 
 PITCH = MAX_ROWS + LANES  # the distance between lines
-BATCH_LINES = 256  # the most lines in a batch
-BLOCK = 16  # rows that are transposed together
-LINES_SIZE = (BATCH_LINES + 1) * PITCH  # the last line stays zero
-STAGE_SIZE = BLOCK * BATCH_LINES
+BATCH = 2 * LANES  # the steps that are transposed together; a group reaches the tile one batch after the one above
+_BATCH_LINES = BATCH * MAX_CHANNELS
+LINES_SIZE = (_BATCH_LINES + 1) * PITCH  # the last line stays zero
+_STRIP = 16  # the rows that are transposed together
+_STAGE_PITCH = _BATCH_LINES + LANES
+STAGE_SIZE = _STRIP * _STAGE_PITCH
 
 Span = tuple[int, int]  # the rows that have a sample at a step, counted from the first of a group
 
@@ -36,12 +38,6 @@ _zip_high = shuffler(*(half + lane + source for half in (0, 8) for lane in range
 @inline
 def step_count(height: int, width: int) -> int:
     return width + 2 * (height - 1)
-
-
-@inline
-def batch_steps(channels: int) -> int:
-    """The steps in a batch. Its lines are a multiple of BLOCK."""
-    return BATCH_LINES // channels & -BLOCK
 
 
 @inline
@@ -59,14 +55,28 @@ def stored_channel(turn: int, channels: int) -> int:
 @inline
 def lines_of(step: int, turn: int, back: int, channels: int) -> tuple[int, int]:
     """The line of a channel at a step of a batch, and that of its reference channel or else the line of zeros."""
-    reference = step * channels + stored_channel(turn - back, channels) if back else BATCH_LINES
+    reference = step * channels + stored_channel(turn - back, channels) if back else _BATCH_LINES
     return (step * channels + stored_channel(turn, channels)) * PITCH, reference * PITCH
+
+
+@inline
+def fill_lines(lines: np.ndarray, turn: int, channels: int, height: int, sample: int) -> None:
+    """Give a channel one sample at every step of a batch."""
+    for step in range(BATCH):
+        for row in range(0, height, LANES):
+            store(lines, lines_of(step, turn, 0, channels)[0] + row, splat(sample, np.int16, LANES))
 
 
 @inline
 def group_rows(step: int, height: int, width: int) -> tuple[int, int]:
     """The first row of the first group at a step, and the end of the rows. They reach columns -2 to `width`."""
     return max((step - width + 1) >> 1, 0) & -LANES, min((step >> 1) + 2, height)
+
+
+@inline
+def group_bits(first_row: int, end_row: int) -> int:
+    """A bit for each group in a range of rows."""
+    return (2 << (end_row - 1) // LANES) - (1 << first_row // LANES)
 
 
 @inline
@@ -123,7 +133,10 @@ def _transpose(source: np.ndarray, at: int, pitch: int, target: np.ndarray, to: 
 @inline
 def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) -> None:
     """Copy between types. The last vector overlaps the one before it."""
-    if count >= 16:
+    if count % BATCH == 0:
+        for done in range(0, count, BATCH):
+            store(target, to + done, convert(load(source, at + done, BATCH), target.dtype))
+    elif count >= 16:
         done = 0
         while done < count:
             start = min(done, count - 16)
@@ -135,54 +148,55 @@ def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) 
 
 
 @inline
-def _row_span(shape: tuple[int, ...], row: int, step: int, batch: int) -> tuple[int, int, int]:
+def _row_span(shape: tuple[int, ...], row: int, step: int) -> tuple[int, int, int]:
     """A row's samples in the batch from `step`: their index in the tile and in the stage, and how many they are."""
     _, width, channels = shape
     column = step - 2 * row
-    first, end = max(column, 0), min(column + batch, width)
-    staged = (row % BLOCK) * BATCH_LINES + (first - column) * channels
+    first, end = max(column, 0), min(column + BATCH, width)
+    staged = (row % _STRIP) * _STAGE_PITCH + (first - column) * channels
     return (row * width + first) * channels, staged, max(end - first, 0) * channels
 
 
 @inline
 def _prefetch_next(tile: np.ndarray, index: int) -> None:
     """Ask for a row's part of the next batch. The rows are more streams than the CPU follows by itself."""
-    for ahead in range(32, BATCH_LINES + 1, 32):
-        prefetch(tile, index + ahead)
+    for ahead in range(index, index + BATCH * tile.shape[2], BATCH):
+        prefetch(tile, ahead + BATCH // 2)
+        prefetch(tile, ahead + BATCH)
 
 
 @inline
 def _batch_rows(shape: tuple[int, ...], step: int) -> tuple[int, int]:
-    height, width, channels = shape
-    return rows_at(step, height, width)[0] & -BLOCK, rows_at(step + batch_steps(channels) - 1, height, width)[1]
+    height, width, _ = shape
+    return rows_at(step, height, width)[0] & -_STRIP, rows_at(step + BATCH - 1, height, width)[1]
 
 
 @subroutine
-def rows_to_lines(tile: np.ndarray, step: int, stage: np.ndarray, lines: np.ndarray) -> None:
-    """Fill the lines of the batch from `step`. Lanes outside the tile get any value."""
-    channels = tile.shape[2]
-    batch = batch_steps(channels)
+def rows_to_lines(tile: np.ndarray, step: int, held: int, stage: np.ndarray, lines: np.ndarray) -> None:
+    """Fill the lines of the batch from `step`. Lanes outside the tile, or in the `held` groups, get any value."""
     first, end = _batch_rows(tile.shape, step)
-    for top in range(first, end, BLOCK):
-        for row in range(top, min(top + BLOCK, end)):
-            index, staged, count = _row_span(tile.shape, row, step, batch)
+    for top in range(first, end, _STRIP):
+        if held >> top // LANES & 1:
+            continue
+        for row in range(top, min(top + _STRIP, end)):
+            index, staged, count = _row_span(tile.shape, row, step)
             _prefetch_next(tile, index + count)
             _copy(tile, index, stage, staged, count)
-        for line in range(0, batch * channels, 8):
-            _transpose(stage, line, BATCH_LINES, lines, line * PITCH + top, PITCH)
+        for line in range(0, BATCH * tile.shape[2], 8):
+            _transpose(stage, line, _STAGE_PITCH, lines, line * PITCH + top, PITCH)
 
 
 @subroutine
-def lines_to_rows(lines: np.ndarray, step: int, stage: np.ndarray, tile: np.ndarray) -> None:
+def lines_to_rows(lines: np.ndarray, step: int, held: int, stage: np.ndarray, tile: np.ndarray) -> None:
     """The inverse of `rows_to_lines`."""
-    channels = tile.shape[2]
-    batch = batch_steps(channels)
     first, end = _batch_rows(tile.shape, step)
-    for top in range(first, end, BLOCK):
-        for line in range(0, batch * channels, BLOCK):
-            for row in range(0, BLOCK, 8):
-                _transpose(lines, line * PITCH + top + row, PITCH, stage, row * BATCH_LINES + line, BATCH_LINES)
-        for row in range(top, min(top + BLOCK, end)):
-            index, staged, count = _row_span(tile.shape, row, step, batch)
+    for top in range(first, end, _STRIP):
+        if held >> top // LANES & 1:
+            continue
+        for line in range(0, BATCH * tile.shape[2], _STRIP):
+            for row in range(0, _STRIP, 8):
+                _transpose(lines, line * PITCH + top + row, PITCH, stage, row * _STAGE_PITCH + line, _STAGE_PITCH)
+        for row in range(top, min(top + _STRIP, end)):
+            index, staged, count = _row_span(tile.shape, row, step)
             _prefetch_next(tile, index + count)
             _copy(stage, staged, tile, index, count)

@@ -8,8 +8,9 @@ from imcodec._imc.fast.history import HISTORY_SIZE
 from imcodec._imc.fast.model import CONTEXTS
 from imcodec._imc.fast.predictors import PREDICTOR_SIZE
 from imcodec._imc.fast.rans import QUEUE_SIZE, most_rounds
+from imcodec._imc.fast.stillness import map_shape
 from imcodec._imc.fast.tables import BINS, SYMBOLS, TABLES
-from imcodec._imc.fast.wavefront import LANES, LINES_SIZE, MAX_CHANNELS, STAGE_SIZE
+from imcodec._imc.fast.wavefront import LANES, LINES_SIZE, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS, STAGE_SIZE
 
 _CACHE_LINE = 64
 _MAX_IDLE_BYTES = 16 << 20
@@ -29,6 +30,7 @@ class Workspace:
     def __init__(self) -> None:
         self.predictors = np.zeros((MAX_CHANNELS, PREDICTOR_SIZE), np.int16)
         self.choices = np.zeros((MAX_CHANNELS, CONTEXTS), np.uint8)
+        self._still = np.zeros(map_shape(MAX_ROWS, MAX_COLUMNS), np.uint8)
         self.history = _aligned(HISTORY_SIZE, np.int16)
         self.stage = _aligned(STAGE_SIZE, np.int16)
         self.lines = _aligned(LINES_SIZE, np.int16)
@@ -51,6 +53,10 @@ class Workspace:
     def __exit__(self, error_type: object, *_: object) -> None:
         if error_type is None and self.data.nbytes + 3 * self.keys.nbytes <= _MAX_IDLE_BYTES:
             _idle.append(self)
+
+    def still_map(self, height: int, width: int) -> np.ndarray:
+        """Room for the map of a part's still blocks."""
+        return np.ndarray(map_shape(height, width), np.uint8, self._still)
 
     def reserve_data(self, size: int) -> np.ndarray:
         """Exactly `size` bytes, of any content."""
