@@ -1,7 +1,8 @@
 """The coding of a scan's samples (T.87 annexes A and B).
 
-Lines of every depth are coded as uint16, so few kernels are needed. Two arguments specialise them by being None:
-`group`, unless samples are interleaved, and the one that only near-lossless coding or an odd MAXVAL needs.
+Lines of every depth are coded as uint16, so few kernels are needed. Arguments specialise them by being None:
+`group`, unless samples are interleaved, the one that only near-lossless coding or an odd MAXVAL needs, and the
+decoder's `triples`, which unrolls the loops over a pixel of three samples.
 
 | T.87 | Here | T.87 | Here |
 |---|---|---|---|

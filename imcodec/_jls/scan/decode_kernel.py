@@ -7,8 +7,7 @@ import numpy as np
 from imcodec._core.golomb import unfold
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
-from imcodec._core.predictor import med
-from imcodec._core.vector import splat, store
+from imcodec._core.vector import load, splat, store
 from imcodec._jls.frame import MAX_COMPONENTS
 from imcodec._jls.parameters import Coding
 from imcodec._jls.scan.branches import outside, rarely
@@ -21,10 +20,8 @@ from imcodec._jls.scan.model import (
     clamp,
     extend_edges,
     golomb_k,
-    is_flat,
     left_context,
     load_statistics,
-    negatives_first,
     reconstruct,
     reset_model,
     update_context,
@@ -52,6 +49,7 @@ WORK = np.dtype(
         ("model", np.int32, MODEL_SIZE),
         ("guesses", np.uint16, 2 * MODEL_SIZE),
         ("contexts", np.int16, SEGMENT),
+        *[(name, np.uint16, SEGMENT) for name in ("above", "above_left", "lower", "higher")],
         ("run_indices", np.int64, MAX_COMPONENTS),  # of each plane
         ("position", np.int64),  # in the window, from call to call
         *WINDOW_FIELDS,
@@ -60,6 +58,23 @@ WORK = np.dtype(
 )
 
 _LONGEST_CODE = 64
+
+
+@inline
+def _prepare(lines: np.ndarray, up: int, step: int, coding: Coding, work: Any, i: int) -> None:
+    """Find what the line above decides of LANES contexts and predictions."""
+    above, above_left = load(lines, up, LANES), load(lines, up - step, LANES)
+    store(work.contexts, i, upper_contexts(lines, up, step, coding))
+    store(work.above, i, above)
+    store(work.above_left, i, above_left)
+    store(work.lower, i, min(above, above_left))
+    store(work.higher, i, max(above, above_left))
+
+
+@inline
+def _predict(work: Any, i: int, left: int) -> int:
+    """As `med`, with the two upper neighbours already in order."""
+    return left + get(work.above, i) - min(max(left, get(work.lower, i)), get(work.higher, i))
 
 
 @inline
@@ -80,6 +95,15 @@ def _recall_k(guesses: np.ndarray, signed_context: int, magnitude: int, count: i
 
 
 @inline
+def _lossless_error(folded: int, k: int, count: int, deficit: int) -> int:
+    """Unfold an error, and invert it if k is 0 and `negatives_first`: then both terms are negative (A.5.2).
+
+    In smooth images k is 0 too often, and too irregularly, for a branch.
+    """
+    return unfold(folded) ^ (((k - 1) & (count - 1 - 2 * deficit)) >> 63)
+
+
+@inline
 def _sample(prediction: int, correction: int, error: int, sign: int, coding: Coding, inexact: bool | None) -> int:
     """Add a correction and an error, both with the context's sign, to a prediction (F.1)."""
     if inexact is None:
@@ -89,9 +113,9 @@ def _sample(prediction: int, correction: int, error: int, sign: int, coding: Cod
 
 
 @inline
-def _repeat(lines: np.ndarray, at: int, end: int, group: int | None) -> None:
+def _repeat(lines: np.ndarray, at: int, end: int, step: int) -> None:
     """Fill a run with the pixel before it. Up to LANES samples after it are spoilt."""
-    if group is None:
+    if step == 1:
         copies = splat(get(lines, at - 1), np.uint16, LANES)
         store(lines, at, copies)
         while at + LANES < end:
@@ -99,7 +123,7 @@ def _repeat(lines: np.ndarray, at: int, end: int, group: int | None) -> None:
             store(lines, at, copies)
     else:
         for i in range(at, end):
-            put(lines, i, get(lines, i - group))
+            put(lines, i, get(lines, i - step))
 
 
 @inline
@@ -121,12 +145,30 @@ def _decode_interruption(
 
 
 @inline
+def _decode_regular(
+    work: Any, position: int, signed_context: int, prediction: int, coding: Coding, inexact: bool | None
+) -> tuple[int, int, bool]:
+    """A sample in regular mode (A.4 to A.6), the next position, and whether the code is sound."""
+    model, context, sign = work.model, abs(signed_context), signed_context >> 63
+    near = 0 if inexact is None else coding.near
+    magnitude, count, deficit = load_statistics(model, context)
+    k = _recall_k(work.guesses, signed_context, magnitude, count)
+    folded, position = read_folded(work.window, position, k, coding.escape, coding.error_bits)
+    if rarely(folded > coding.range):
+        return 0, position, False
+    error = unfold(folded) if near else _lossless_error(folded, k, count, deficit)
+    sample = _sample(prediction, get(model, context + CORRECTION), error, sign, coding, inexact)
+    update_context(model, context, error, near, coding.reset)
+    return sample, position, True
+
+
+@inline
 def _decode_segment(
     lines: np.ndarray,
     at: int,
     up: int,
     rest: int,
-    group: int | None,
+    step: int,
     run_index: int,
     position: int,
     coding: Coding,
@@ -139,28 +181,30 @@ def _decode_segment(
     Returns the samples done, which a run may take beyond the segment, or 0 after a bad code; then the run index
     and the position.
     """
-    model, contexts = work.model, work.contexts
-    step = 1 if group is None else group
     size = min(rest, SEGMENT // step * step)
-    near = 0 if inexact is None else coding.near
     i = 0
     while i < size:
-        store(contexts, i, upper_contexts(lines, up + i, step, coding))
+        _prepare(lines, up + i, step, coding, work, i)
         i += LANES
     i = 0
     sample = get(lines, at - 1)  # held in a register, as each sample waits for the one before
     while i < size:
-        left, above_left = sample if group is None else get(lines, at + i - step), get(lines, up + i - step)
-        signed_context = get(contexts, i) + left_context(gradients, above_left, left)
-        if rarely(signed_context == 0) and (group is None or is_flat(lines, at, up, step, contexts, i, gradients)):
+        busy = 0  # a run starts at a pixel whose contexts are all zero (B.3.1)
+        for j in range(step):
+            left = sample if step == 1 else get(lines, at + i + j - step)
+            context = get(work.contexts, i + j) + left_context(gradients, get(work.above_left, i + j), left)
+            if step > 1:
+                put(work.contexts, i + j, context)
+            busy |= context
+        if rarely(busy == 0):
             pixels, position, run_index = read_run(work.window, position, (rest - i) // step, run_index)
             if i + pixels * step > rest:
                 return 0, run_index, position
-            _repeat(lines, at + i, at + i + pixels * step, group)
+            _repeat(lines, at + i, at + i + pixels * step, step)
             i += pixels * step
             if i < rest:
                 for _ in range(step):
-                    left, above = sample if group is None else get(lines, at + i - step), get(lines, up + i)
+                    left, above = sample if step == 1 else get(lines, at + i - step), get(lines, up + i)
                     sample, position = _decode_interruption(
                         work, position, left, above, step, run_index, coding, inexact
                     )
@@ -170,20 +214,13 @@ def _decode_segment(
                     i += 1
                 run_index = max(run_index - 1, 0)
             continue
-        context, sign = abs(signed_context), signed_context >> 63
-        statistics = magnitude, count, deficit = load_statistics(model, context)
-        k = _recall_k(work.guesses, signed_context, magnitude, count)
-        folded, position = read_folded(work.window, position, k, coding.escape, coding.error_bits)
-        if rarely(folded > coding.range):
-            return 0, run_index, position
-        if near == 0 and rarely(k == 0):
-            folded ^= negatives_first(count, deficit)
-        error = unfold(folded)
-        prediction = med(left, get(lines, up + i), above_left)
-        sample = _sample(prediction, get(model, context + CORRECTION), error, sign, coding, inexact)
-        update_context(model, context, statistics, error, (folded + 1) >> 1, near, coding.reset)
-        put(lines, at + i, sample)
-        i += 1
+        for _ in range(step):
+            left, context = (sample, busy) if step == 1 else (get(lines, at + i - step), get(work.contexts, i))
+            sample, position, sound = _decode_regular(work, position, context, _predict(work, i, left), coding, inexact)
+            if not sound:
+                return 0, run_index, position
+            put(lines, at + i, sample)
+            i += 1
     return i, run_index, position
 
 
@@ -192,11 +229,12 @@ def decode_lines(
     lines: np.ndarray,
     shapes: np.ndarray,
     group: int | None,
-    units: tuple[int, int, int, int],
+    triples: bool | None,
     coding: Coding,
     inexact: bool | None,
     gradients: np.ndarray,
     works: np.ndarray,
+    units: tuple[int, int, int, int],
     data: np.ndarray,
     bounds: np.ndarray,
     origin: int,
@@ -204,11 +242,12 @@ def decode_lines(
     """Decode a batch into a LineBuffer. Returns how it ended, and the first unit that is not done.
 
     `units` gives the batch's first unit and the one after its last, then those of an interval and of the scan.
-    `inexact` is None if `coding.exact`. `works` holds one record of WORK. `data` is the file from byte `origin` on,
-    and `bounds` has the start and the end in the file of each interval, from that of the first unit.
+    `triples` is None unless `group` is 3, and `inexact` is None if `coding.exact`. `works` holds one record of WORK.
+    `data` is the file from byte `origin` on, and `bounds` has the start and the end in the file of each interval,
+    from that of the first unit.
     """
     first, stop, interval, total = units
-    step = 1 if group is None else group
+    step = 1 if group is None else group if triples is None else 3
     planes, height, stride = lines.shape
     work = works[0]
     position = work.position
@@ -236,7 +275,7 @@ def decode_lines(
                         line + x,
                         above + x,
                         length - x,
-                        group,
+                        step,
                         run_index,
                         position,
                         coding,

@@ -32,8 +32,9 @@ class Fault(NamedTuple):
 class _Buffer(LineBuffer):
     def __init__(self, scan: Scan) -> None:
         super().__init__(scan)
-        inexact = None if scan.coding.exact else True
-        self.setting = (scan.coding, inexact, gradient_table(scan.coding), np.zeros(1, WORK))
+        triples, inexact = scan.group == 3 or None, not scan.coding.exact or None
+        gradients, work = gradient_table(scan.coding), np.zeros(1, WORK)
+        self.setting = (self.lines, self.shapes, scan.group, triples, scan.coding, inexact, gradients, work)
 
 
 _shelf = Shelf(_Buffer)
@@ -47,9 +48,7 @@ def decode_units(scan: Scan, units: range, source: Source, bounds: np.ndarray, d
     for start in range(units.start, units.stop, buffer.batch_units):
         place = (start, min(start + buffer.batch_units, units.stop), scan.interval, scan.units)
         ahead = bounds[(start - units.start) // scan.interval :]
-        status, stop = decode_lines(
-            buffer.lines, buffer.shapes, scan.group, place, *buffer.setting, data, ahead, origin
-        )
+        status, stop = decode_lines(*buffer.setting, place, data, ahead, origin)
         if status == DONE and stop < units.stop:
             buffer.keep_last_lines()
         if stop > start:

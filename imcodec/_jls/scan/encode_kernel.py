@@ -24,7 +24,6 @@ from imcodec._jls.scan.model import (
     SEGMENT,
     clamp,
     extend_edges,
-    is_flat,
     left_context,
     load_statistics,
     quantize_gradients,
@@ -94,6 +93,25 @@ def _quantize(lines: np.ndarray, at: int, prediction: int, sign: int, coding: Co
     put(lines, at, reconstruct(prediction, with_sign(error, sign), coding))
     error += coding.range & (error >> 63)
     return error - coding.range if error >= (coding.range + 1) >> 1 else error
+
+
+@inline
+def _is_flat(
+    lines: np.ndarray, at: int, up: int, step: int, contexts: np.ndarray, i: int, gradients: np.ndarray | None
+) -> bool:
+    """Whether interleaved sample `i` starts a pixel whose contexts are all zero, and so starts a run (B.3.1).
+
+    `contexts` are whole if there are no `gradients`, and otherwise those of `upper_contexts`.
+    """
+    if i % step:
+        return False
+    for j in range(i, i + step):
+        context = get(contexts, j)
+        if gradients is not None:
+            context += left_context(gradients, get(lines, up + j - step), get(lines, at + j - step))
+        if context:
+            return False
+    return True
 
 
 @inline
@@ -191,7 +209,7 @@ def _encode_segment(
         context = get(contexts, i)
         if gradients is not None:
             context += left_context(gradients, get(lines, up + i - step), get(lines, at + i - step))
-        if rarely(context == 0) and (group is None or is_flat(lines, at, up, step, contexts, i, gradients)):
+        if rarely(context == 0) and (group is None or _is_flat(lines, at, up, step, contexts, i, gradients)):
             pixels = _find_run(lines, at + i, at + rest, step, coding, gradients)
             i += pixels * step
             run_index = _queue_run(queue, entry, pixels, i == rest, run_index)
@@ -210,9 +228,8 @@ def _encode_segment(
             prediction = med(get(lines, at + i - step), get(lines, up + i), get(lines, up + i - step))
             prediction = clamp(prediction + with_sign(get(model, context + CORRECTION), sign), coding.maxval)
             error = _quantize(lines, at + i, prediction, sign, coding)
-        statistics = load_statistics(model, context)
-        queue_error(queue, entry, error, *statistics)
-        update_context(model, context, statistics, error, abs(error), near, coding.reset)
+        queue_error(queue, entry, error, *load_statistics(model, context))
+        update_context(model, context, error, near, coding.reset)
         i, entry = i + 1, entry + 1
     return i, run_index, entry
 

@@ -47,16 +47,18 @@ class LineBuffer:
         self.batch_units = (self.lines.shape[1] - FIRST_LINE) // max(scan.unit_rows)
         step = scan.group or 1
         self.shapes = np.array([(scan.widths[i] * step, scan.unit_rows[i]) for i in range(len(self.lines))], np.int64)
-        if scan.group:
-            pixels = self.lines[0, FIRST_LINE:, step : step * (scan.widths[0] + 1)]
-            self._blocks = [pixels[:, i::step] for i in range(step)]
+        width, count = scan.widths[0], len(scan.components)
+        self._pixels = None  # `(rows, columns, components)`, if one plane holds them all
+        if len(self.lines) == 1:
+            self._pixels = self.lines[0, FIRST_LINE:, step : step * (width + 1)].reshape(-1, width, step)
+            self._blocks = list(self._pixels.transpose(2, 0, 1))
         else:
             self._blocks = [
-                plane[FIRST_LINE : FIRST_LINE + self.batch_units * rows, 1 : 1 + width]
-                for plane, rows, width in zip(self.lines, scan.unit_rows, scan.widths, strict=True)
+                plane[FIRST_LINE : FIRST_LINE + self.batch_units * rows, 1 : 1 + columns]
+                for plane, rows, columns in zip(self.lines, scan.unit_rows, scan.widths, strict=True)
             ]
-        plain = (scan.components, scan.unit_rows, len(set(scan.widths)), scan.group) == ((0, 1, 2), (1, 1, 1), 1, None)
-        self._pixel_row = (scan.widths[0], 3) if plain else None
+        plain = self._pixels is not None or (scan.unit_rows == (1, 1, 1) and scan.widths == (width,) * 3)
+        self._pixel_row = (width, count) if plain and scan.components == tuple(range(count)) else None
 
     def blocks(self, units: int) -> list[np.ndarray]:
         """For each component, a view of its `(rows, columns)` in the first units of the batch."""
@@ -71,15 +73,23 @@ class LineBuffer:
 
     def moves_pixels(self, image: np.ndarray) -> bool:
         """Whether rows of an image can be given to `load_pixels` and `store_pixels`, which beat copying blocks."""
-        return image.shape[1:] == self._pixel_row and image.dtype == np.uint8 and image.flags.c_contiguous
+        if image.shape[1:] != self._pixel_row:
+            return False
+        return self._pixels is not None or (image.dtype == np.uint8 and image.flags.c_contiguous)
 
     def load_pixels(self, pixels: np.ndarray) -> None:
         """Fill the batch's first rows."""
-        split_pixels(read_only(pixels), self.lines, FIRST_LINE * self.lines.shape[2] + 1)
+        if self._pixels is not None:
+            self._pixels[: len(pixels)] = pixels
+        else:
+            split_pixels(read_only(pixels), self.lines, FIRST_LINE * self.lines.shape[2] + 1)
 
     def store_pixels(self, row: int, pixels: np.ndarray) -> None:
         """Copy the batch's rows from `row` on."""
-        join_pixels(pixels, self.lines, (FIRST_LINE + row) * self.lines.shape[2] + 1)
+        if self._pixels is not None:
+            pixels[...] = self._pixels[row : row + len(pixels)].view(np.int16)  # signed samples are held as their bits
+        else:
+            join_pixels(pixels, self.lines, (FIRST_LINE + row) * self.lines.shape[2] + 1)
 
 
 B = TypeVar("B", bound=LineBuffer)
