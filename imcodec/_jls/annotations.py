@@ -15,9 +15,9 @@ _STRUCTURAL = [(module.MARKER, module.SIGNATURE) for module in (color, extension
 
 
 class Annotations:
-    """What a file's APPn and COM segments say."""
+    """What a file's APPn and COM segments say. The `late` ones can add metadata, but not change the samples."""
 
-    def __init__(self, segments: Iterable[Segment]) -> None:
+    def __init__(self, segments: Iterable[Segment], late: Iterable[Segment] = ()) -> None:
         self.spiff: spiff.Spiff | None = None
         self.color_transform: str | None = None
         self.extension_parts: list[bytes] = []
@@ -36,6 +36,7 @@ class Annotations:
                 self.extension_parts.append(content[len(extension.SIGNATURE) :])
             else:
                 self._others.append((code, content))
+        self._others += late
 
     def fields(self, components: int) -> dict[str, Any]:
         """The fields of Metadata that the customary segments give."""

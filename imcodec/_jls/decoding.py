@@ -1,9 +1,6 @@
-"""Decodes the scans of a file: shares their restart intervals among threads, and deals with what fails."""
+"""Decodes the scans of a file: shares their restart intervals among threads, and explains what fails."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
-
-import numpy as np
 
 from imcodec._core import checks
 from imcodec._core.errors import CorruptError, LimitError, TruncatedError
@@ -11,10 +8,8 @@ from imcodec._core.source import Source
 from imcodec._core.workers import Workers
 from imcodec._jls.extents import Extent
 from imcodec._jls.frame import Scan
-from imcodec._jls.markers import find_markers
 from imcodec._jls.parameters import known_mistake
 from imcodec._jls.parser import Parser
-from imcodec._jls.salvage import Placed, place_pieces
 from imcodec._jls.scan.decoder import Deliver, Fault, decode_units
 from imcodec._jls.scan.lines import LineBuffer, buffer_bytes
 from imcodec._jls.tasks import run_tasks, share_out
@@ -22,7 +17,7 @@ from imcodec._jls.tasks import run_tasks, share_out
 _FREE_WIDTH = 1 << 20  # samples in a row whose scratch is allowed whatever max_bytes says
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     """Consecutive intervals of a scan, and the first of their pieces."""
 
     scan: Scan
@@ -49,39 +44,18 @@ class Decoding:
         for scan, extent in zip(self._scans, self._extents, strict=True):
             intervals = self._intervals_of(scan, rows)
             extent.require(intervals, scan.intervals)
-            parts.append(_Task(scan, extent, intervals, intervals.start))
+            parts.append(Task(scan, extent, intervals, intervals.start))
         if self._frame.height * self._frame.width * self._frame.components > checks.DEFAULT_MAX_BYTES:
             self._check_work(parts)
-        failures = self._attempt(parts)
-        return list({self._try_mistake(parts[index], error): None for index, error in failures}) if failures else []
+        mistakes = [self._try_mistake(parts[index], error) for index, error in self._attempt(parts)]
+        return mistakes and list(dict.fromkeys(mistakes))
 
-    def salvage(self) -> list[range]:
-        """Decode all that can be trusted, and return the rows of the image that are lost."""
-        lost = np.zeros(self._frame.height, bool)
-        for scan, extent in zip(self._scans, self._extents, strict=True):
-            found = self._salvage_scan(scan, extent)
-            if not found.all():
-                found = self._salvage_with_mistake(scan, extent, found)
-            for units in _stretches(~found):
-                rows = self._frame.image_rows(scan.components[0], scan.rows_of(units))
-                lost[rows.start : rows.stop] = True
-        return _stretches(lost)
-
-    def _try_mistake(self, part: _Task, error: CorruptError) -> str:
+    def _try_mistake(self, part: Task, error: CorruptError) -> str:
         """Decode a part that has failed as some encoder would have written it, and say how; or raise its error."""
         mistake = known_mistake(self._frame.precision, part.scan.presets, part.scan.coding)
         if mistake is None or self._attempt([part._replace(scan=part.scan._replace(coding=mistake[0]))]):
             raise error
         return mistake[1]
-
-    def _salvage_with_mistake(self, scan: Scan, extent: Extent, found: np.ndarray) -> np.ndarray:
-        """Salvage a scan as some encoder would have written it, if that finds more than the standard's way has."""
-        if (mistake := known_mistake(self._frame.precision, scan.presets, scan.coding)) is None:
-            return found
-        other = self._salvage_scan(scan._replace(coding=mistake[0]), extent)
-        # Only a whole interval proves the parameters: wrong ones, too, give rows until the data are cut.
-        proven = np.logical_and.reduceat(other, np.arange(0, scan.units, scan.interval)).any()
-        return other if proven and other.sum() > found.sum() else self._salvage_scan(scan, extent)
 
     def _intervals_of(self, scan: Scan, rows: range) -> range:
         if scan.intervals == 1:
@@ -90,33 +64,33 @@ class Decoding:
         height = scan.interval * scan.unit_rows[0]
         return range(rows.start // height, (rows.stop - 1) // height + 1)
 
-    def _check_work(self, parts: list[_Task]) -> None:
+    def _check_work(self, parts: list[Task]) -> None:
         """Whole intervals are decoded, however small the region, so the limit on the result doesn't bound the time."""
         samples = sum(len(part.scan.units_of(part.intervals)) * part.scan.unit_samples for part in parts)
         if samples > checks.DEFAULT_MAX_BYTES:
             checks.within_limit(samples, self._max_bytes)
 
-    def _attempt(self, parts: list[_Task]) -> list[tuple[int, CorruptError]]:
+    def _attempt(self, parts: list[Task]) -> list[tuple[int, CorruptError]]:
         """Decode some intervals of each scan. Returns the index of each part that fails, with its first error."""
         if len(parts) == len(parts[0].intervals) == 1:
             fault = self._run(parts[0], self._deliver)
             return [] if fault is None else [(0, self._explain(parts[0], fault))]
         faults: dict[int, dict[int, CorruptError]] = {}
 
-        def work(numbered: tuple[int, _Task]) -> None:
+        def work(numbered: tuple[int, Task]) -> None:
             index, task = numbered
             if index not in faults and (fault := self._run(task, self._deliver)):
                 faults.setdefault(index, {})[fault.unit] = self._explain(task, fault)
 
         tasks = [
-            (index, _Task(scan, extent, stretch, stretch.start))
+            (index, Task(scan, extent, stretch, stretch.start))
             for index, (scan, extent, intervals, _) in enumerate(parts)
             for stretch in share_out(scan, intervals, self._workers)
         ]
         run_tasks(self._workers, self._frame, work, tasks)
         return [(index, errors[min(errors)]) for index, errors in sorted(faults.items())]
 
-    def _run(self, task: _Task, deliver: Deliver) -> Fault | None:
+    def _run(self, task: Task, deliver: Deliver) -> Fault | None:
         bounds = task.extent.bounds[task.piece : task.piece + len(task.intervals)]
         try:
             return decode_units(task.scan, task.scan.units_of(task.intervals), self._source, bounds, deliver)
@@ -127,59 +101,10 @@ class Decoding:
         self._store(buffer, units)
         self._workers.tick(len(units) * buffer.scan.unit_samples)
 
-    def _explain(self, task: _Task, fault: Fault) -> CorruptError:
+    def _explain(self, task: Task, fault: Fault) -> CorruptError:
         scan = task.scan
         row = self._frame.image_rows(scan.components[0], scan.rows_of(range(fault.unit, scan.units))).start
         where = f" of component {scan.components[0] + 1}" if len(self._scans) > 1 else ""
         last = fault.unit // scan.interval == len(task.extent.bounds) - 1
         kind = TruncatedError if fault.ran_out and last else CorruptError
         return kind(f"the coded data {fault.reason}, in row {row:,}{where}")
-
-    def _salvage_scan(self, scan: Scan, extent: Extent) -> np.ndarray:
-        """Decode the pieces that can be placed, and return for each unit whether it was found."""
-        found = np.zeros(scan.units, bool)
-
-        def decodes(placed: Placed) -> bool:
-            task = _Task(scan, extent, range(placed.interval, placed.interval + 1), placed.piece)
-            return self._run(task, lambda *_: self._workers.tick(0)) is None
-
-        def work(task: _Task) -> None:
-            while task.intervals:
-                units = scan.units_of(task.intervals)
-                if (fault := self._run(task, self._deliver)) is None:
-                    found[units.start : units.stop] = True
-                    return
-                # Damage shows only some way after it starts, so it costs the whole interval. A cut costs less.
-                failed = fault.unit // scan.interval
-                done = failed + 1 - task.intervals.start
-                cut = fault.ran_out and self._is_cut(extent, task.piece + done - 1)
-                found[units.start : fault.unit if cut else failed * scan.interval] = True
-                task = task._replace(intervals=task.intervals[done:], piece=task.piece + done)
-
-        tasks = [
-            _Task(scan, extent, stretch, stretch.start + lead)
-            for intervals, lead in _consecutive(place_pieces(extent, scan.intervals, decodes))
-            for stretch in share_out(scan, intervals, self._workers)
-        ]
-        run_tasks(self._workers, self._frame, work, tasks)
-        return found
-
-    def _is_cut(self, extent: Extent, piece: int) -> bool:
-        """Whether a piece runs to the end of the file, with no forged marker to show other damage."""
-        start = int(extent.bounds[piece, 0])
-        return not extent.closed and next(find_markers(self._source, start), None) is None
-
-
-def _consecutive(placed: Iterable[Placed]) -> list[tuple[range, int]]:
-    """Runs of intervals whose pieces follow each other, with how far the pieces' numbers are ahead."""
-    runs: list[tuple[range, int]] = []
-    for piece, interval in placed:
-        joins = bool(runs) and (runs[-1][0].stop, runs[-1][1]) == (interval, piece - interval)
-        runs.append((range(runs.pop()[0].start if joins else interval, interval + 1), piece - interval))
-    return runs
-
-
-def _stretches(mask: np.ndarray) -> list[range]:
-    """The runs of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(map(range, edges[::2], edges[1::2]))

@@ -21,7 +21,7 @@ class Description:
     """
 
     def __init__(self, parser: Parser) -> None:
-        annotations = Annotations(parser.notes)
+        annotations = Annotations(parser.notes, parser.late_notes)
         self.frame = parser.frame
         self.extension = read_extension(annotations.extension_parts, self.frame.precision)
         self.quirks: list[str] = []

@@ -7,10 +7,11 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError, TruncatedError
 from imcodec._core.source import Source
-from imcodec._jls.markers import APPLICATIONS, COM, DNL, DRI, EOI, FILL, LSE, RESTARTS, RST0, SOI, SOS, find_markers
+from imcodec._jls.markers import DNL, DRI, EOI, FILL, LSE, NOTES, RESTARTS, RST0, SOI, SOS, find_markers
 
-_BETWEEN_SCANS = {*APPLICATIONS, COM, DNL, DRI, LSE}
-_MOST_BETWEEN_SCANS = 64  # segments and fill bytes, when a marker is in doubt
+_BETWEEN_SCANS = {*NOTES, DNL, DRI, LSE}
+_ZERO_TAIL = 16  # no coded data hold so many zero bytes in a row
+_TAIL_STEP = 1 << 16
 _CYCLE = bytes(range(len(RESTARTS)))
 
 
@@ -44,20 +45,44 @@ def find_extent(source: Source, start: int, doubting: bool) -> Extent:
     """Search from the start of a scan's data. If `doubting`, markers that damage may have made are passed over."""
     edges, numbers = array.array("q", [start]), bytearray()
     end, closed = source.size, False
+    dead_ends: set[int] = set()
     for offset, code in find_markers(source, start):
         if code in RESTARTS:
             edges.extend((offset, offset + 2))
             numbers.append(code - RST0)
-        elif not doubting or _ends_scan(source, offset):
+        elif not doubting or _ends_scan(source, offset, dead_ends):
             end, closed = offset, True
             break
     edges.append(end)
     return Extent(np.frombuffer(edges, np.int64).reshape(-1, 2), bytes(numbers), end, closed)
 
 
-def _ends_scan(source: Source, offset: int) -> bool:
-    """Whether whole segments lead from a marker to a scan header, or to an EOI that no more coded data follow."""
-    for _ in range(_MOST_BETWEEN_SCANS):
+def is_cut(source: Source, extent: Extent, piece: int) -> bool:
+    """Whether a piece runs to the end of the file, with no forged marker to show other damage."""
+    last = piece == len(extent.bounds) - 1
+    return last and not extent.closed and next(find_markers(source, extent.bounds.item(piece, 0)), None) is None
+
+
+def without_zero_tail(source: Source, extent: Extent) -> Extent:
+    """The extent as cut short, if zeros fill the rest of the file, as they do after an unfinished write or download."""
+    start, end = extent.bounds[-1].tolist()
+    while end > start and not extent.closed:
+        first = max(start, end - _TAIL_STEP)
+        end = first + len(bytes(source.read(first, end - first)).rstrip(b"\0"))
+        if end > first:
+            break
+    if extent.end - end < _ZERO_TAIL:
+        return extent
+    return extent._replace(bounds=np.vstack([extent.bounds[:-1], (start, end)]), end=end)
+
+
+def _ends_scan(source: Source, offset: int, dead_ends: set[int]) -> bool:
+    """Whether whole segments lead from a marker to a scan header, or to an EOI that no more coded data follow.
+
+    The places visited are added to `dead_ends`, so that no later search walks the same way.
+    """
+    while offset not in dead_ends:
+        dead_ends.add(offset)
         head = bytes(source.read(offset, 5))
         if len(head) < 2 or head[0] != 0xFF:
             return False

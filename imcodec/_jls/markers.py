@@ -1,16 +1,15 @@
 """Marker codes (T.87 table C.1, T.81 table B.1), and the writing and finding of markers."""
 
+import re
 import struct
 from collections.abc import Iterator
-
-import numpy as np
 
 from imcodec._core.source import Source
 
 RST0, SOI, EOI, SOS, DNL, DRI, APP0, SOF55, LSE, COM = 0xD0, 0xD8, 0xD9, 0xDA, 0xDC, 0xDD, 0xE0, 0xF7, 0xF8, 0xFE
 FILL = 0xFF
 RESTARTS = range(RST0, RST0 + 8)
-APPLICATIONS = range(APP0, APP0 + 16)
+NOTES = frozenset([*range(APP0, APP0 + 16), COM])
 
 # The kinds of LSE segment.
 PRESETS, TABLE, TABLE_CONTINUATION, OVERSIZE = 1, 2, 3, 4
@@ -20,6 +19,7 @@ MAX_CONTENT = 65533  # the length of a segment counts its own two bytes
 # A marker's code, and the content of its segment.
 Segment = tuple[int, bytes]
 
+_MARKER = re.compile(rb"\xff[\x80-\xfe]")
 _FIRST_SEARCH, _LARGEST_SEARCH = 1 << 15, 1 << 18
 
 
@@ -40,9 +40,7 @@ def find_markers(source: Source, offset: int) -> Iterator[tuple[int, int]]:
     """The offset and the code of each marker in coded data, where other bytes after 0xFF have their top bit clear."""
     step = _FIRST_SEARCH
     while len(chunk := source.read(offset, step + 1)) > 1:
-        data = np.frombuffer(chunk, np.uint8)
-        for at in ((data[:-1] == 0xFF) & (data[1:] >= 0x80)).nonzero()[0].tolist():
-            if chunk[at + 1] != FILL:
-                yield offset + at, chunk[at + 1]
+        for found in _MARKER.finditer(chunk):
+            yield offset + found.start(), found[0][1]
         offset += step
         step = min(2 * step, _LARGEST_SEARCH)

@@ -9,7 +9,7 @@ from imcodec._core.source import Source
 from imcodec._jls import markers
 from imcodec._jls.extents import Extent, find_extent
 from imcodec._jls.frame import INTERLEAVES, Frame, Sampling, Scan, make_scan
-from imcodec._jls.markers import APPLICATIONS, COM, DNL, DRI, EOI, LSE, SOF55, SOI, SOS, Segment
+from imcodec._jls.markers import DNL, DRI, EOI, LSE, NOTES, SOF55, SOI, SOS, Segment
 from imcodec._jls.parameters import resolve
 from imcodec._jls.tables import MappingTable
 
@@ -40,16 +40,19 @@ class TableChoice(NamedTuple):
 class Parser:
     """Walks through a file. Making one reads as far as the first scan's data.
 
+    If `doubting`, it passes over markers in coded data that damage may have made.
+
     Attributes:
         scans: Those found so far.
         extents: Where their data are. It lacks the last scan until `finish` or `find_scans` has passed over that.
-        notes: The APPn and COM segments before the first scan.
+        notes: The APPn and COM segments before the scan of the first component, which may say how it is coded.
+        late_notes: Those found after it.
     """
 
     frame: Frame
 
-    def __init__(self, source: Source, salvaging: bool) -> None:
-        self._source, self._salvaging = source, salvaging
+    def __init__(self, source: Source, doubting: bool = False) -> None:
+        self._source, self._doubting = source, doubting
         self._offset = 2
         self._ids: list[int] = []
         self._precision = self._height = self._width = self._restart_interval = 0
@@ -59,15 +62,16 @@ class Parser:
         self.scans: list[Scan] = []
         self.extents: list[Extent] = []
         self.notes: list[Segment] = []
+        self.late_notes: list[Segment] = []
         self.tables: dict[int, MappingTable] = {}
         self.table_choices: dict[int, TableChoice] = {}
         if not self._next_scan():
             raise CorruptError("the file ends before any scan: it holds no image")
 
-    def resumed(self, source: Source, salvaging: bool) -> "Parser":
+    def resumed(self, source: Source) -> "Parser":
         """A parser in this one's place in another file that starts alike. This one must be complete, with no tables."""
         parser = object.__new__(Parser)
-        parser.__dict__.update(self.__dict__, _source=source, _salvaging=salvaging, extents=[], tables={})
+        parser.__dict__.update(self.__dict__, _source=source, extents=[], late_notes=[], tables={})
         return parser
 
     @property
@@ -93,7 +97,7 @@ class Parser:
 
     def _pass_data(self) -> None:
         if len(self.extents) < len(self.scans):
-            self.extents.append(find_extent(self._source, self._offset, self._salvaging))
+            self.extents.append(find_extent(self._source, self._offset, self._doubting))
             self._offset = self.extents[-1].end
 
     def _next_scan(self) -> bool:
@@ -103,10 +107,8 @@ class Parser:
                 continue
             if code in _OTHER_KINDS and not self._ids:
                 raise UnsupportedError(f"the file is {_OTHER_KINDS[code]}, not JPEG-LS (T.87)")
-            if code in APPLICATIONS or code == COM:
-                content = self._content()
-                if not self.scans:
-                    self.notes.append((code, content))
+            if code in NOTES:
+                (self.late_notes if 0 in self._coded else self.notes).append((code, self._content()))
             elif code in _OTHER_TABLES:
                 self._content()
             elif code not in _SEGMENTS:
@@ -242,9 +244,12 @@ class Parser:
     def _fix_frame(self) -> None:
         """Settle the size at the first scan. A height of zero is given by a DNL segment after its data."""
         if not self._height:
-            start, self._offset = self._offset, find_extent(self._source, self._offset, self._salvaging).end
-            self._height = _number(self._content()) if self._next_marker() == DNL else 0
-            self._offset = start
+            start, self._offset = self._offset, find_extent(self._source, self._offset, self._doubting).end
+            while (code := self._next_marker()) in NOTES:
+                self._content()
+            if code != DNL:
+                raise CorruptError("the frame header gives no height, and no DNL segment follows the first scan")
+            self._height, self._offset = _number(self._content()), start
         if not (self._height and self._width):
             raise CorruptError(f"the image is {self._width} by {self._height} pixels")
         self.frame = Frame(self._precision, self._height, self._width, self._sampling)

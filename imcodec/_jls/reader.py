@@ -9,7 +9,7 @@ import numpy as np
 
 from imcodec._core import checks
 from imcodec._core.errors import Error, LimitError, StreamWarning, UnsupportedError
-from imcodec._core.metadata import NO_METADATA
+from imcodec._core.metadata import Metadata
 from imcodec._core.reader import Window
 from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Workers
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from imcodec._jls.decoding import Decoding
 
 _CALLER = 5  # frames from a warning up to the code that called `decode` or `imread`
-_SHORT_HEADER = 96
+_SHORT_HEADER = 128
 _SOS = marker(SOS)
 
 
@@ -33,10 +33,10 @@ class JlsReader:
         self._source, self._max_bytes = source, max_bytes
         self._failure: Error | None = None  # met after the first scan's header, which still describes the file
         self._has_eoi: bool | None = None
-        if known := _read_short_header(_guess_header(source)):
-            self._parser, self._description = known[0].resumed(source, salvaging), known[1]
+        if not salvaging and (known := _read_short_header(_guess_header(source))):
+            self._parser, self._description = known[0].resumed(source), known[1]
         else:
-            self._parser = parser = Parser(source, salvaging)
+            self._parser = parser = Parser(source, doubting=salvaging and not _is_orderly(source))
             if not parser.complete or any(choice.table is None for choice in parser.table_choices.values()):
                 self._look_ahead()
             self._description = Description(parser)
@@ -51,6 +51,11 @@ class JlsReader:
                 "the file uses a mapping table that it doesn't hold; apply_palette=False gives the indices"
             )
         return tuple(map(tables.get, range(self.info.channels)))
+
+    def all_metadata(self) -> Metadata:
+        """That of `info`, with any segments that follow the last scan. This searches the whole file."""
+        self._find_end()
+        return (Description(self._parser) if self._parser.late_notes else self._description).info.metadata
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
         self._decode(window.rows, WindowTarget(self._description, window, out[0]), workers)
@@ -68,11 +73,14 @@ class JlsReader:
         return planes
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
+        from imcodec._jls.salvage import Salvaging  # imports numba
+
         whole = Window(range(1), range(self.info.height), range(self.info.width))
         self._find_end()
         lost = [whole.rows]
         if self._parser.complete:
-            lost = self._decoding(WindowTarget(self._description, whole, out[0]), workers).salvage()
+            target = WindowTarget(self._description, whole, out[0])
+            lost = Salvaging(self._source, self._parser, target.deliver, workers, self._max_bytes).salvage()
         for rows in lost:
             out[0, rows.start : rows.stop] = 0
         return [whole._replace(rows=rows) for rows in lost]
@@ -81,14 +89,12 @@ class JlsReader:
         self._find_end()
         if self._failure is not None:
             raise self._failure
-        quirks = self._description.quirks + self._decoding(target, workers).decode(rows)
+        decoding = _decoding_class()(self._source, self._parser, target.deliver, workers, self._max_bytes)
+        quirks = self._description.quirks + decoding.decode(rows)
         if not self._has_eoi:
             quirks.append("the file ends without an EOI marker")
         for quirk in quirks:
             warnings.warn(quirk, StreamWarning, stacklevel=stack_level)
-
-    def _decoding(self, target: Target, workers: Workers) -> "Decoding":
-        return _decoding_class()(self._source, self._parser, target.deliver, workers, self._max_bytes)
 
     def _look_ahead(self) -> None:
         """Read the headers of later scans, and go to the end for a mapping table that follows its scan."""
@@ -114,6 +120,16 @@ def _decoding_class() -> type["Decoding"]:
     return Decoding
 
 
+def _is_orderly(source: Source) -> bool:
+    """Whether a file's markers are all in place, so that none needs to be doubted."""
+    try:
+        parser = Parser(source)
+        parser.finish()
+    except Error:
+        return False
+    return all(extent.is_regular(scan.intervals) for scan, extent in zip(parser.scans, parser.extents, strict=True))
+
+
 def _guess_header(source: Source) -> bytes:
     """The start of a file as far as what looks like the end of a scan header, if that comes soon."""
     start = bytes(source.read(0, _SHORT_HEADER))
@@ -125,9 +141,8 @@ def _guess_header(source: Source) -> bytes:
 def _read_short_header(header: bytes) -> tuple[Parser, Description] | None:
     """Parse what may be the whole header of a plain file. The tiles of a data set share one, so it is read once."""
     try:
-        parser = Parser(MemorySource(header), False)
+        parser = Parser(MemorySource(header))
         description = Description(parser)
     except Error:
         return None
-    plain = parser.complete and not parser.tables and not description.tables
-    return (parser, description) if plain and description.info.metadata is NO_METADATA else None
+    return (parser, description) if parser.complete and not parser.tables and not description.tables else None

@@ -8,7 +8,9 @@ from PIL import Image
 
 import imcodec
 from imcodec import Metadata
-from imcodec._jls.markers import APP0, LSE, segment
+from imcodec._core.source import MemorySource
+from imcodec._jls.markers import APP0, COM, LSE, SOS, marker, segment
+from imcodec._jls.reader import JlsReader
 from tests.jls.streams import EOI, before_scan, frame_header, scan_of
 from tests.support import assert_same, make_image, scramble
 
@@ -68,6 +70,21 @@ def test_an_incomplete_profile_is_kept_as_a_segment():
     piece = b"ICC_PROFILE\0\1\2abc"
     data = before_scan(imcodec.encode(RGB), segment(APP0 + 2, piece))
     assert imcodec.info(data).metadata == Metadata(segments=[(2, piece)])
+
+
+def test_segments_after_the_first_scan():
+    data = imcodec.encode(RGB, interleave="none", metadata={"comments": ["first"]})
+    last = data.rindex(marker(SOS))
+    data = data[:last] + segment(COM, b"between") + data[last:-2] + segment(APP0 + 1, b"Exif\0\0" + EXIF) + EOI
+    assert imcodec.info(data).metadata == Metadata(comments=["first", "between"])
+    assert JlsReader(MemorySource(data), None).all_metadata() == Metadata(comments=["first", "between"], exif=EXIF)
+
+
+def test_files_with_one_header_do_not_share_what_follows_their_scans():
+    for comment in (b"a", b"b"):
+        data = imcodec.encode(RGB)[:-2] + segment(COM, comment) + EOI
+        assert JlsReader(MemorySource(data), None).all_metadata() == Metadata(comments=[comment])
+        assert imcodec.info(data).metadata == Metadata()
 
 
 def test_the_layout_of_our_segment_is_frozen():

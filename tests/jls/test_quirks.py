@@ -1,6 +1,7 @@
 """Files that other encoders write, by kind, and files that must be refused."""
 
 import io
+import itertools
 import re
 
 import numpy as np
@@ -21,7 +22,7 @@ from tests.jls.streams import (
     scan_of,
     without_presets,
 )
-from tests.support import CONTENTS, assert_same, make_image
+from tests.support import CONTENTS, TESTIMAGES, assert_same, make_image
 
 GREY = make_image((12, 17))
 PLAIN = imcodec.encode(GREY)
@@ -34,22 +35,30 @@ def case(request):
     return image, imcodec.encode(image, bits=bits, interleave=interleave, restart_interval=interval)
 
 
+def assert_intact(data, image):
+    salvaged, lost = imcodec.salvage(data)
+    assert lost == []
+    assert_same(salvaged, image)
+    assert_same(imcodec.decode(data), image)
+
+
 @pytest.mark.parametrize("padding", [b"\xff", b"\xff" * 200, b"\0", bytes(70_000), b"\0\0\xff"], ids=len)
 def test_padding_before_any_marker(case, padding):
     image, data = case
-    assert_same(imcodec.decode(SOI + re.sub(rb"(?=\xff[\xd0-\xfe])", lambda _: padding, data[2:])), image)
+    assert_intact(SOI + re.sub(rb"(?=\xff[\xd0-\xfe])", lambda _: padding, data[2:]), image)
 
 
-@pytest.mark.parametrize("extra", [b"\0", b"\xff\xff", PLAIN], ids=len)
+@pytest.mark.parametrize("extra", [b"\0", b"\xff\xff", PLAIN, b"\xff\xd0\xff\xe1" + EOI], ids=len)
 def test_bytes_after_eoi(case, extra):
     image, data = case
-    assert_same(imcodec.decode(data + extra), image)
+    assert_intact(data + extra, image)
 
 
-def test_comments_between_any_segments(case):
+@pytest.mark.parametrize("count", [1, 100])
+def test_comments_between_any_segments(case, count):
     image, data = case
-    comment = segment(COM, b"\xff\xda\xff\xd9")
-    assert_same(imcodec.decode(re.sub(rb"(?=\xff[\xd9-\xf8])", lambda _: comment, data)), image)
+    comment = segment(COM, b"\xff\xda\xff\xd9") + b"\0"
+    assert_intact(re.sub(rb"(?=\xff[\xd9-\xf8])", lambda _: comment * count, data), image)
 
 
 @pytest.mark.parametrize("end", [b"", b"\xff", b"\0\0", b"\xff\xfe\0\x09cut"])
@@ -72,10 +81,10 @@ def test_every_cut_is_an_error(case):
 def test_height_in_dnl(case):
     image, data = case
     end = re.compile(rb"\xff[\xd9\xda]").search(data, data.index(b"\xff\xda") + 2).start()
-    for size in (2, 3, 4):
-        late = data[:7] + bytes(2) + data[9:end] + segment(DNL, (12).to_bytes(size)) + data[end:]
+    for size, before in ((2, b""), (3, b"\0\xff"), (4, segment(COM, b"c"))):
+        late = data[:7] + bytes(2) + data[9:end] + before + segment(DNL, (12).to_bytes(size)) + data[end:]
         assert imcodec.info(late).shape == image.shape
-        assert_same(imcodec.decode(late), image)
+        assert_intact(late, image)
 
 
 def test_a_last_byte_padded_with_ones():
@@ -142,6 +151,26 @@ def test_wrong_default_thresholds(bits, near, interval):
     assert lost == []
 
 
+@pytest.mark.parametrize("interval", [0, 60])
+@pytest.mark.parametrize("name", ["camera", "cell", "microaneurysms"])
+def test_a_cut_file_is_not_salvaged_with_the_wrong_thresholds(name, interval):
+    image = np.asarray(Image.open(TESTIMAGES / f"{name}.png"))[:100, :100].astype(np.uint16) * 16
+    jai = without_presets(imcodec.encode(image, presets={"t1": 258, "t2": 1027, "t3": 4356}, restart_interval=interval))
+    standard = imcodec.encode(image, restart_interval=interval)
+    for data, tenths in itertools.product((jai, standard), range(1, 10)):
+        salvaged, [(rows, _)] = imcodec.salvage(data[: len(data) * tenths // 10])
+        assert_same(salvaged[: rows.start], image[: rows.start])
+        assert data is jai or rows.start > 5 * tenths
+
+
+def test_a_transform_announced_between_scans_applies_to_those_after_it():
+    image, announcement = make_image((12, 17, 4)), segment(APP0 + 8, b"mrfx\1")
+    alpha, plain = scan_of(image[..., 3], b"\4"), scan_of(image[..., :3], b"\1\2\3")
+    transformed = scan_of(image[..., :3], b"\1\2\3", color_transform="hp1")
+    assert_intact(frame_header(image) + alpha + announcement + transformed + EOI, image)
+    assert_intact(frame_header(image) + plain + announcement + alpha + EOI, image)
+
+
 def test_maxval_that_charls_ignores():
     image = make_image((30, 40), 8, "noise") % 101
     data = before_scan(imcodec.encode(image), presets(100, 3, 7, 21, 64))
@@ -183,7 +212,8 @@ def changed(at, value):
         (before_scan(PLAIN, segment(LSE, b"\x0d")), imcodec.UnsupportedError, "part 2"),
         (before_scan(PLAIN, segment(APP0 + 8, b"mrfx\4")), imcodec.UnsupportedError, "colour transform 4"),
         (changed(6, 17), imcodec.CorruptError, "17 bits"),
-        (changed(8, 0), imcodec.CorruptError, "17 by 0 pixels"),
+        (changed(8, 0), imcodec.CorruptError, "no height, and no DNL"),
+        (changed(10, 0), imcodec.CorruptError, "0 by 12 pixels"),
         (changed(11, 2), imcodec.CorruptError, "wrong length"),
         (changed(13, 0x51), imcodec.CorruptError, "sampling factors"),
         (changed(20, 2), imcodec.CorruptError, "component 2"),

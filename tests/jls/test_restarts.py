@@ -120,10 +120,11 @@ def test_salvage_never_misplaces_rows(interleave):
     assert found > 60 * len(IMAGE) // 3
 
 
+@pytest.mark.parametrize("zeros", [0, 16, 200_000])
 @pytest.mark.parametrize("interval", [0, 50])
-def test_a_cut_file_keeps_its_whole_rows(interval):
+def test_a_cut_file_keeps_its_whole_rows(interval, zeros):
     data = imcodec.encode(IMAGE, restart_interval=interval)
-    [(start, stop)] = lost_rows(data[: len(data) // 2])
+    [(start, stop)] = lost_rows(data[: len(data) // 2] + bytes(zeros))
     assert 0.45 * len(IMAGE) < start < 0.55 * len(IMAGE)
     assert stop == len(IMAGE)
 

@@ -1,5 +1,6 @@
 """Hostile headers, memory, and a short run of the fuzzer."""
 
+import io
 import struct
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import imcodec
-from imcodec._jls.markers import LSE, segment
+from imcodec._jls.markers import DRI, LSE, segment
 from tests.jls.streams import before_scan
 from tests.support import ROOT, make_image
 
@@ -58,6 +59,34 @@ def test_extra_memory_is_under_twice_the_image(options):
     imcodec.decode(data)
     assert peak_of(lambda: imcodec.encode(image, threads=2, **options)) - len(data) < 2 * image.nbytes
     assert peak_of(lambda: imcodec.decode(data, threads=2)) - image.nbytes < image.nbytes
+
+
+class CountingFile(io.BytesIO):
+    calls = bytes_read = 0
+
+    def read(self, count):
+        content = super().read(count)
+        self.calls, self.bytes_read = self.calls + 1, self.bytes_read + len(content)
+        return content
+
+
+def test_salvage_reads_each_damaged_interval_a_few_times_only():
+    data = imcodec.encode(np.zeros((2000, 1), np.uint8), restart_interval=1).replace(b"\x80\xff", bytes(9) + b"\xff")
+    file = CountingFile(data)
+    assert imcodec.salvage(file)[1] == [np.s_[0:2000, 0:1]]
+    assert file.bytes_read < 10 * len(data)
+
+
+def test_salvage_doubts_each_forged_marker_once():
+    file = CountingFile(imcodec.encode(make_image((4, 4)))[:-5] + b"\xff\xfe\0\2" * 1000 + b"\xff\xc0")
+    assert imcodec.salvage(file)[1] == [np.s_[0:4, 0:4]]
+    assert file.calls < 10 * 1000
+
+
+def test_salvage_needs_no_memory_for_intervals_that_are_only_declared():
+    data = before_scan(claiming(1 << 22, 1), segment(DRI, b"\0\1")).replace(b"\x0b\x08", b"\x0b\x10", 1)
+    assert imcodec.salvage(data)[1] == [np.s_[0 : 1 << 22, 0:1]]
+    assert peak_of(lambda: imcodec.salvage(data)) < 1.5 * (2 << 22)
 
 
 def test_progress_comes_in_steps():
