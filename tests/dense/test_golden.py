@@ -77,21 +77,28 @@ def test_a_generic_cpu_writes_the_same_bytes():
     assert run_python(code, NUMBA_CPU_NAME="generic") == digest(map(golden, CASES))
 
 
+ARM = platform.machine() in ("aarch64", "arm64")
+
+
 @intrinsic
-def load_mxcsr(typing_context, value):
+def set_float_control(typing_context, value):
     def generate(context, builder, signature, args):
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr")
-        builder.call(function, [builder.bitcast(cgutils.alloca_once_value(builder, args[0]), cgutils.voidptr_t)])
+        if ARM:
+            name, argument = "llvm.aarch64.set.fpcr", builder.zext(args[0], ir.IntType(64))
+        else:
+            name, argument = "llvm.x86.sse.ldmxcsr", cgutils.alloca_once_value(builder, args[0])
+            argument = builder.bitcast(argument, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [argument.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [argument])
 
     return types.void(types.uint32), generate
 
 
-@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="sets an x86 control register")
+@pytest.mark.skipif(not ARM and platform.machine() not in ("x86_64", "AMD64"), reason="sets an x86 or ARM register")
 def test_flushing_denormals_changes_no_byte():
-    usual, flush_to_zero, denormals_are_zero = 0x1F80, 0x8000, 0x40
-    set_control = njit(lambda value: load_mxcsr(value))
-    set_control(usual | flush_to_zero | denormals_are_zero)
+    usual, flush = (0, 1 << 24) if ARM else (0x1F80, 0x8040)  # of FPCR; of MXCSR, for results and for operands
+    set_control = njit(lambda value: set_float_control(value))
+    set_control(usual | flush)
     try:
         halved, files = np.float32(2**-126) / np.float32(2), list(map(encode_case, CASES))
     finally:
