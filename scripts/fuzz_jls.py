@@ -1,8 +1,8 @@
 """Fuzz JPEG-LS with bounds checking on.
 
-Random images with random options must come back from the encoder's files. Each round then damages one of those
-files, and the result must be an image as its header describes it, or an imcodec.Error, without delay. The tests run
-a few thousand rounds.
+Random images with random options must come back from the encoder's files: whole, as regions and salvaged. Each round
+then damages one of those files, and the result must be an image as its header describes it, or an imcodec.Error,
+without delay. The tests run a few thousand rounds.
 """
 
 import argparse
@@ -59,8 +59,12 @@ def valid_file(rng: random.Random) -> bytes:
         "spiff": rng.random() < 0.1,
         "metadata": METADATA if rng.random() < 0.15 else None,
     }
+    if "maxval" not in options["presets"] and rng.random() < 0.2:
+        image = (image.astype(int) - (1 << (bits - 1))).astype(rng.choice(("i1" if bits <= 8 else "i2", ">i2")))
+    shift = options["point_transform"] = rng.choice((0, 0, 0, 0, rng.randrange(bits)))
     planes = list(image.transpose(2, 0, 1))
-    if channels == 1 and bits <= 8 and not options["near"] and top >= 1 << (bits - 1) and rng.random() < 0.5:
+    exact = not options["near"] and not shift
+    if image.dtype == np.uint8 and channels == 1 and exact and top >= 1 << (bits - 1) and rng.random() < 0.5:
         options["metadata"] = {"palette": make_image((top + 1, 3), rng.choice((8, 16)))}
     if options["interleave"] != "sample" and rng.random() < 0.2:
         planes[1:] = [plane[:: rng.choice((1, 2, 4)), :: rng.choice((1, 2))] for plane in planes[1:]]
@@ -68,9 +72,22 @@ def valid_file(rng: random.Random) -> bytes:
     else:
         data = imcodec.encode(image, **options)
     for plane, decoded in zip(planes, imcodec.decode_planes(data), strict=True):
-        if abs(plane.astype(int) - decoded).max() > options["near"]:
+        if abs(plane.astype(int) - decoded).max() >= (options["near"] + 1) << shift:
             raise AssertionError(f"an image of shape {image.shape} doesn't come back with {options}")
+    check_parts(data, rng)
     return data
+
+
+def check_parts(data: bytes, rng: random.Random) -> None:
+    """A region, and what is salvaged of the file or of its start, must agree with the whole image."""
+    image = imcodec.decode(data)
+    region = tuple(slice(start := rng.randrange(size), rng.randint(start + 1, size)) for size in image.shape[:2])
+    np.testing.assert_array_equal(imcodec.decode(data, region=region), image[region])
+    np.testing.assert_array_equal(imcodec.salvage(data + rng.randbytes(500))[0], image)
+    salvaged, lost = imcodec.salvage(data[: rng.randrange(data.rindex(b"\xff\xda") + 16, len(data) + 16)])
+    for box in lost:
+        image[box] = 0
+    np.testing.assert_array_equal(salvaged, image)
 
 
 def any_marker(data: bytes, rng: random.Random) -> int:
