@@ -27,7 +27,8 @@ _OCTET = 8  # the lanes that one shuffle serves
 def choose_state_count(symbols: int, size: float) -> int:
     """The states for symbols that take about `size` bytes. More are faster, but each costs a byte and a half."""
     if size < 12_000:
-        return min(max(int(size) // 128, min(1 + symbols // 512, 8)), LANES)
+        least = min(1 + symbols // 512, 8) if symbols < 40_000 else LANES  # as for a mask, whose symbols take few bits
+        return min(max(int(size) // 128, least), LANES)
     return 2 * LANES if size < 60_000 else 4 * LANES
 
 
