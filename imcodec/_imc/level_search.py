@@ -3,6 +3,7 @@
 All arithmetic is exact, so that the bytes written depend on no CPU or library.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
 from imcodec._core.samples import read_only
 from imcodec._core.vector import load, mask_bits
-from imcodec._imc.levels import LANES, MAX_TABLES, pack_table
-from imcodec._imc.plain import plain_size
+from imcodec._imc.levels import LANES, MAX_TABLES, pack_table, to_indices
 
 _PROBES = 1024  # samples of a channel that the survey looks at, or fewer than twice as many
 _MAX_HITS = 16  # of one value that the survey counts
+_PATCHES = 256  # of three by three pixels on which tables are tried, or fewer than twice as many
+_FREE_TABLE_BYTES = 16  # a table this small is kept in doubt, since the patches may miss the few edges of a mask
 _BIT = 16  # savings are counted in sixteenths of a bit
 
 
@@ -89,7 +91,6 @@ class _Choice(NamedTuple):
     saving: int  # an estimate, less the table's own cost
     table: np.ndarray
     data: bytes
-    regular: bool  # whether the levels are about evenly spaced, as scaling leaves them
 
 
 def choose_tables(values: np.ndarray, top: int) -> tuple[list[np.ndarray], bytes]:
@@ -98,19 +99,54 @@ def choose_tables(values: np.ndarray, top: int) -> tuple[list[np.ndarray], bytes
     rows = np.arange(MAX_TABLES + LANES, dtype=np.int64) % len(counts) * (top + 1)
     _count_levels(read_only(values), values.shape[2], rows, counts)
     changes = int(counts.sum())
-    choices = [_choose_table(counts.sum(axis=0) if len(counts) > 1 else counts[0])]
+    shared = _choose_table(counts.sum(axis=0) if len(counts) > 1 else counts[0])
+    candidates = [[shared]] if shared.saving > changes * _BIT // 32 else []
     if len(counts) > 1:
-        # Separate tables can spoil the likeness of channels, so they are only for channels that were scaled apart.
         separate = [_choose_table(row) for row in counts]
-        gain = sum(choice.saving for choice in separate) - max(choices[0].saving, 0)
-        if gain > changes * _BIT // 4 and all(choice.regular for choice in separate):
-            choices = separate
-    data = b"".join(choice.data for choice in choices)
-    depth = (max(len(choice.table) for choice in choices) - 1).bit_length()
-    fits = len(data) + plain_size(values.size, depth) <= values.nbytes
-    if not fits or sum(choice.saving for choice in choices) <= changes * _BIT // 32:
-        return [], b""
-    return [choice.table for choice in choices], data
+        if sum(choice.saving for choice in separate) - max(shared.saving, 0) > changes * _BIT // 4:
+            candidates.append(separate)
+    return _try_out(values, candidates) if candidates else ([], b"")
+
+
+def _try_out(values: np.ndarray, candidates: list[list[_Choice]]) -> tuple[list[np.ndarray], bytes]:
+    """The candidate, or none, that makes some patches of the tile cheapest.
+
+    Histograms can't tell: uneven gaps roughen a smooth surface, and separate tables spoil the likeness of channels.
+    """
+    patches = _patches(values)
+    scale = values.size // patches[0, 0].size
+    least = _roughness(patches) * scale + 8 * _BIT * _FREE_TABLE_BYTES
+    best: tuple[list[np.ndarray], bytes] = [], b""
+    for choices in candidates:
+        tables, data = [choice.table for choice in choices], b"".join(choice.data for choice in choices)
+        cost = _roughness(to_indices(patches, tables, np.dtype(np.uint16))) * scale + 8 * _BIT * len(data)
+        if cost < least:
+            least, best = cost, (tables, data)
+    return best
+
+
+def _patches(values: np.ndarray) -> np.ndarray:
+    """Patches from all over a tile, as `(rows, columns, patch, channel)`."""
+    height, width, _ = values.shape
+    rows, columns = np.arange(min(height, 3)), np.arange(min(width, 3))
+    across = width - len(columns) + 1
+    places = (height - len(rows) + 1) * across
+    step = max(places // _PATCHES, 1)
+    while math.gcd(step, across) > 1:  # or they would fall in a few columns
+        step += 1
+    top, left = np.divmod(np.arange(0, places, step), across)
+    return np.ascontiguousarray(values[..., :MAX_TABLES][rows[:, None, None] + top, columns[:, None] + left])
+
+
+def _roughness(patches: np.ndarray) -> int:
+    """About the cost of the patches' last pixels, if each is predicted by a parabola and from the previous channel."""
+    errors = patches.astype(np.int64)
+    for _ in range(2):
+        errors = np.diff(errors, len(errors) - 1, axis=0)[0]
+    earlier, later = errors[:, :-1], errors[:, 1:]
+    weights = 64 * (earlier * later).sum(axis=0) // ((earlier * earlier).sum(axis=0) + 1)  # least squares, in 64ths
+    later -= (weights * earlier + 32) >> 6
+    return int(_log2(2 * abs(errors) + 1).sum())
 
 
 def _choose_table(counts: np.ndarray) -> _Choice:
@@ -120,12 +156,11 @@ def _choose_table(counts: np.ndarray) -> _Choice:
     # Closing a gap shrinks the errors of the samples on both sides of it, but not those of a lone spike.
     weights = np.minimum(counts[levels[:-1]], counts[levels[1:]]).astype(np.int64)
     spacing = int(np.bincount(gaps, minlength=1).argmax())
-    regular = 10 * int(weights[abs(gaps - spacing) > 1].sum()) <= int(weights.sum())
 
     def choice(table: np.ndarray, shrinkage: np.ndarray) -> _Choice:
         table = table.astype(np.uint16)
         data = pack_table(table)
-        return _Choice(int((weights * shrinkage).sum()) - 8 * _BIT * len(data), table, data, regular)
+        return _Choice(int((weights * shrinkage).sum()) - 8 * _BIT * len(data), table, data)
 
     as_found = choice(levels, _log2(gaps))
     if spacing < 2:

@@ -54,19 +54,22 @@ def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, 
     low, high, sparse = survey(tile)
     # Subtracting takes a pass, so a base that isn't needed must save two bits, or all of them.
     base = low if low < 0 or low == high or high.bit_length() - (high - low).bit_length() >= 2 else 0
-    indices = tile.view(_UNSIGNED[tile.itemsize])
+    values = tile.view(_UNSIGNED[tile.itemsize])
     if base:
-        indices = indices - indices.dtype.type(base % (1 << 8 * tile.itemsize))
-    tables, table_bytes = choose_tables(indices, high - base) if sparse else ([], b"")
-    depth = (max(map(len, tables)) - 1 if tables else high - base).bit_length()
-    if tables:
-        indices = levels.to_indices(indices, tables, _index_type(depth))
+        values = values - values.dtype.type(base % (1 << 8 * tile.itemsize))
+    tables, table_bytes = choose_tables(values, high - base) if sparse else ([], b"")
+    plain_depth = (high - base).bit_length()
+    depth = (max(map(len, tables)) - 1).bit_length() if tables else plain_depth
+    indices = levels.to_indices(values, tables, _index_type(depth)) if tables else values
     indices = read_only(indices.astype(_index_type(depth), copy=False))
 
     ticker = _Ticker(workers, tile.size)
     coded = method.encode_tile(indices, depth, ticker.tick) if depth else None
     if coded is not None and len(coded) >= plain_size(tile.size, depth):
         coded = None
+    size = len(table_bytes) + (plain_size(tile.size, depth) if coded is None else len(coded))
+    if tables and size >= plain_size(tile.size, plain_depth):  # noise, for which a table only takes room
+        coded, tables, table_bytes, depth, indices = None, [], b"", plain_depth, read_only(values)
     head = _HEAD.pack(coded is not None, depth, len(tables), base)
     record = pack_record(number, [head, table_bytes, pack_plain(indices, depth) if coded is None else coded])
     ticker.finish()  # only now: the caller's `progress` may itself encode, which ends the life of `coded`

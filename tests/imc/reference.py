@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 
+from tests.dense import reference as dense
 from tests.fast import reference as fast
 
 TYPES = ("uint8", "uint16", "int8", "int16", "bool")
@@ -55,8 +56,10 @@ def decode_payload(payload, method, height, width, channels):
         bits.align()
         assert bits.position == len(bits.text)
     else:
-        assert (coding, method) == (1, 1)
-        indices = fast.decode_tile(payload[7 + bits.position // 8 :], height, width, channels, depth).ravel().tolist()
+        assert coding == 1 and method in (1, 2)
+        coded, shape = payload[7 + bits.position // 8 :], (height, width, channels)
+        tile = fast.decode_tile(coded, *shape, depth) if method == 1 else dense.decode_tile(coded, shape, depth)
+        indices = np.ravel(tile).tolist()
     if tables:
         indices = [table[index] for table, index in zip(itertools.cycle(tables), indices)]
     return np.reshape([base + index for index in indices], (height, width, channels))

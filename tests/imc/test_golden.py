@@ -9,7 +9,7 @@ import pytest
 
 import imcodec
 from tests.imc import reference
-from tests.imc.building import encode_tiled
+from tests.imc.building import encode_tiled, take_apart
 from tests.support import FULL_METADATA, assert_same, make_image, run_python
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -42,6 +42,13 @@ def test_golden_file(name):
     assert imcodec.info(data).metadata == options.get("metadata", imcodec.Metadata())
     assert_same(reference.decode(data)[0], image)
     assert encode_case(name) == data
+
+
+def test_the_pages_suffice_for_a_dense_file():
+    image = make_image((16, 20), 4).astype(np.int16) * 300 - 999
+    data = imcodec.encode(image, "dense")
+    assert take_apart(data)[2][0][:3] == bytes([1, 3, 1])  # coded, with a table
+    assert_same(reference.decode(data)[0], image)
 
 
 def test_metadata_are_laid_out_as_the_page_says():

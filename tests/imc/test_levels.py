@@ -10,6 +10,7 @@ from tests.support import TESTIMAGES, assert_same, make_image, scramble
 CAMERA = np.asarray(Image.open(TESTIMAGES / "camera.png"))
 CHELSEA = np.asarray(Image.open(TESTIMAGES / "chelsea.png"))
 DEEP = CAMERA.astype(np.uint16) * 15 + (scramble(CAMERA.shape, 0) % 23).astype(np.uint16)
+NARROW = (CAMERA * (2 / 3)).astype(np.uint8)
 
 SCALINGS = {
     "shifted": (DEEP, DEEP << 4),
@@ -21,7 +22,12 @@ SCALINGS = {
     "stretched": (CAMERA // 4 * 3 + CAMERA % 3, (CAMERA // 4 * 3 + CAMERA % 3) * 1.3),
     "gamma": (CAMERA, (CAMERA / 255) ** 0.45 * 65535),
     "a gain for each channel": (CHELSEA, CHELSEA * np.array([7.3, 4, 5.9])),
+    "a gamma for each channel": (CHELSEA, (CHELSEA / 255) ** np.array([0.45, 0.6, 0.8]) * 65535),
+    "stretched within 8 bits": (NARROW, (NARROW * 1.5).astype(np.uint8)),
 }
+
+Y, X = np.mgrid[-64:64, -96:96]
+SURFACES = {"cone": np.hypot(X, Y) * 200, "bowl": X * X + Y * Y, "bell": 60000 * np.exp(-(X * X + Y * Y) / 2000)}
 
 
 def table_counts(data):
@@ -32,7 +38,7 @@ def table_counts(data):
 @pytest.mark.parametrize("name", SCALINGS)
 def test_scaled_data_cost_what_packed_data_do(name, method):
     packed, scaled = SCALINGS[name]
-    scaled = scaled if scaled.dtype == np.int16 else scaled.astype(np.uint16)
+    scaled = scaled if scaled.dtype in (np.int16, np.uint8) else scaled.astype(np.uint16)
     data = imcodec.encode(scaled, method)
     assert_same(imcodec.decode(data), scaled)
     assert len(data) <= 1.01 * len(imcodec.encode(packed, method))
@@ -41,6 +47,25 @@ def test_scaled_data_cost_what_packed_data_do(name, method):
 @pytest.mark.parametrize("image", [CAMERA, CHELSEA, DEEP, make_image((64, 64), 16), make_image((300, 300), 16)])
 def test_full_histograms_get_no_table(image):
     assert table_counts(imcodec.encode(image, "fast")) == {0}
+
+
+@pytest.mark.parametrize("name", SURFACES)
+def test_smooth_surfaces_that_skip_values_get_no_table(name):
+    assert table_counts(imcodec.encode(SURFACES[name].astype(np.uint16), "fast")) == {0}
+
+
+@pytest.mark.parametrize("shape", [(1, 900), (900, 1), (2, 2, 3), (3, 300, 2), (40, 40), (9, 9, 20)])
+def test_sparse_noise_of_any_shape_never_outgrows_its_samples(shape):
+    for count in (2, 100, 170):
+        image = (scramble(shape, count) % count * 255 // (count - 1)).astype(np.uint8)
+        data = imcodec.encode(image, "fast")
+        assert_same(imcodec.decode(data), image)
+        assert len(data) <= 70 + image.size
+
+
+def test_scattered_labels_get_a_table():
+    labels = np.where(scramble((64, 64), 0) % 100, 0, scramble((64, 64), 1) % 40).astype(np.uint16)
+    assert table_counts(imcodec.encode((labels**2 * 37).repeat(8, 0).repeat(8, 1), "fast")) == {1}
 
 
 def test_a_mask_costs_the_same_whatever_its_two_values():
