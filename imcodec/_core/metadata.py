@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -13,6 +13,18 @@ from imcodec._core.errors import InputError
 # Colour meanings, and the channels that each names. Further channels are alpha, then unspecified.
 COLOR_CHANNELS = {"gray": 1, "rgb": 3, "cmyk": 4, "ycbcr": 3, "lab": 3, "hsv": 3, "unspecified": 1}
 RESOLUTION_UNITS = ("inch", "cm", "none")
+
+
+class _FrozenText(dict[str, str]):
+    """A dict that refuses changes, since files without metadata all share one. Its `copy` is an ordinary dict."""
+
+    def _refuse(self, *args: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("a Metadata can't be changed; make a new one with dataclasses.replace")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FrozenText, (dict(self),)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +75,11 @@ class Metadata:
             except (TypeError, ValueError, OverflowError) as error:
                 raise InputError(f"metadata {name} is not valid: {error}") from None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Keep a pickled or copied palette read-only."""
+        vars(self).update(state)
+        self.__post_init__()
+
     def _key(self) -> tuple[Any, ...]:
         values = dict(vars(self), text=frozenset(self.text.items()))
         if self.palette is not None:
@@ -97,6 +114,8 @@ def _transparent(value: Any) -> tuple[int, ...]:
 
 
 def _resolution(value: Any) -> tuple[float, float]:
+    if np.shape(value) != (2,):
+        raise ValueError(f"it must be (x, y), not {value!r}")
     x, y = map(float, value)
     if not (0 < x < math.inf and 0 < y < math.inf):
         raise ValueError(f"it must be two positive numbers, not {value!r}")
@@ -104,7 +123,7 @@ def _resolution(value: Any) -> tuple[float, float]:
 
 
 def _text(value: Any) -> dict[str, str]:
-    text = dict(value)
+    text = _FrozenText(value)
     for string in (*text, *text.values()):
         if not isinstance(string, str):
             raise TypeError(f"keys and values must be str, not {type(string).__name__}")

@@ -40,7 +40,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 def as_samples(image: Any, bits: int | None, metadata: Metadata) -> Samples:
     """Check an image against its depth and its metadata."""
-    array = _as_array(image)
+    array = _as_array(image, metadata)
     dtype = array.dtype if array.dtype.isnative else array.dtype.newbyteorder("=")
     if dtype not in SAMPLE_TYPES:
         raise InputError(f"samples of type {dtype} are not supported; use bool, uint8, int8, uint16 or int16")
@@ -57,11 +57,16 @@ def as_samples(image: Any, bits: int | None, metadata: Metadata) -> Samples:
     return Samples(stack, array.ndim, dtype, depth)
 
 
-def _as_array(image: Any) -> np.ndarray:
+def _as_array(image: Any, metadata: Metadata) -> np.ndarray:
     if type(image) is np.ndarray:
         return image
-    if getattr(image, "mode", None) in ("P", "PA") and hasattr(image, "getpalette"):
+    mode = image.mode if hasattr(image, "getpalette") else None  # Pillow's
+    if mode in ("P", "PA"):
         raise InputError("a Pillow image with a palette would lose it; import imcodec.pillow and use its save method")
+    if mode in ("CMYK", "YCbCr", "LAB", "HSV") and metadata.color is None:
+        raise InputError(
+            f"a Pillow image of mode {mode} would pass for RGB; give metadata={{'color': {mode.lower()!r}}}"
+        )
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         raise InputError("a masked array would lose its mask; encode its data and its mask separately")
     try:
