@@ -1,14 +1,12 @@
 """Decoding, from bytes and from files."""
 
-import contextlib
-import io
 import math
-import os
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from imcodec._api.files import File, as_path, in_memory, opened
 from imcodec._api.palettes import apply_tables, describe_applied
 from imcodec._api.regions import Region, as_region, as_window
 from imcodec._core import checks
@@ -16,14 +14,13 @@ from imcodec._core.checks import DEFAULT_MAX_BYTES
 from imcodec._core.errors import InputError, LimitError, TruncatedError, UnsupportedError
 from imcodec._core.info import Info
 from imcodec._core.reader import Reader, Window
-from imcodec._core.source import FileSource, MemorySource, Source
+from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Progress, Workers
 from imcodec._imc.header import MAGIC
 from imcodec._imc.reader import ImcReader
 from imcodec._jls.reader import JlsReader
 
 Data = bytes | bytearray | memoryview | np.ndarray
-File = str | os.PathLike[str] | BinaryIO
 
 _JPEG_MAGIC = b"\xff\xd8"
 
@@ -51,9 +48,9 @@ def decode(
         max_bytes: The largest result to allow, or None for any. A larger one raises LimitError.
         progress: Called on the calling thread with the samples done and their total. It may raise to stop the call.
     """
-    source = MemorySource(data)
-    if isinstance(out, np.ndarray) and np.may_share_memory(out, whole := source.read(0, source.size)):
-        source = MemorySource(bytes(whole))
+    source = in_memory(data)
+    if isinstance(out, np.ndarray) and np.may_share_memory(out, MemorySource(data).read(0, source.size)):
+        source = MemorySource(bytes(source.read(0, source.size)))
     reader = _reader(source, max_bytes)
     return _decode(reader, region, frame, out, Workers(threads, progress), apply_palette, max_bytes)
 
@@ -70,7 +67,7 @@ def imread(
     progress: Progress | None = None,
 ) -> np.ndarray:
     """Decode a path or a binary file, with the options of `decode`. Of .imc, only the tiles needed are read."""
-    with _opened(path) as source:
+    with opened(as_path(path) or path) as source:
         reader = _reader(source, max_bytes)
         return _decode(reader, region, frame, out, Workers(threads, progress), apply_palette, max_bytes)
 
@@ -83,7 +80,7 @@ def iter_frames(
     max_bytes: int | None = DEFAULT_MAX_BYTES,
 ) -> Iterator[np.ndarray]:
     """Decode a file one frame at a time, so that a stack may be larger than memory. A single image is one frame."""
-    with _opened(data_or_path) as source:
+    with opened(data_or_path) as source:
         reader = _reader(source, max_bytes)
         for frame in range(reader.info.frames):
             yield _decode(reader, None, frame, None, Workers(threads), apply_palette, max_bytes)
@@ -91,7 +88,7 @@ def iter_frames(
 
 def info(data_or_path: Data | File) -> Info:
     """Describe a file from its header alone. An open, seekable file is left where it was."""
-    with _opened(data_or_path, rewind=True) as source:
+    with opened(data_or_path, rewind=True) as source:
         reader = _reader(source, None)
         return describe_applied(reader.info, reader.tables)
 
@@ -109,7 +106,7 @@ def salvage(
     Returns:
         The image, and the boxes that were lost. Each box is a tuple of slices, and `image[box]` is zero.
     """
-    with _opened(data) as source:
+    with opened(data) as source:
         reader = _reader(source, max_bytes, salvaging=True)
         window = as_window(reader.info, None, None)
         workers = Workers(threads, progress, _count(reader.info, window))
@@ -126,32 +123,11 @@ def decode_planes(
     data: Data | File, *, threads: int | None = None, max_bytes: int | None = DEFAULT_MAX_BYTES
 ) -> list[np.ndarray]:
     """Decode each component of a JPEG-LS file at its own size: subsampling and palettes are left as stored."""
-    with _opened(data) as source:
+    with opened(data) as source:
         reader = _reader(source, max_bytes)
         if not isinstance(reader, JlsReader):
             raise UnsupportedError("only JPEG-LS files have planes; decode gives all channels of an .imc file")
         return reader.decode_planes(Workers(threads))
-
-
-@contextlib.contextmanager
-def _opened(given: Any, rewind: bool = False) -> Iterator[Source]:
-    """The bytes of a path, an open file or a buffer."""
-    if isinstance(given, str | os.PathLike):
-        with open(given, "rb", buffering=0) as file, _opened(file) as source:
-            yield source
-    elif not hasattr(given, "read"):
-        yield MemorySource(given)
-    elif isinstance(given, io.TextIOBase):
-        raise InputError("the file must be opened in binary mode")
-    elif not (hasattr(given, "seekable") and given.seekable()):
-        yield MemorySource(given.read())
-    else:
-        start = given.tell()
-        try:
-            yield FileSource(given)
-        finally:
-            if rewind:
-                given.seek(start)
 
 
 def _reader(source: Source, max_bytes: int | None, salvaging: bool = False) -> Reader:
@@ -198,7 +174,8 @@ class _Target:
         checks.within_limit(math.prod(shape) * result.dtype.itemsize, max_bytes)
         if out is not None:
             _check_out(out, shape, result.dtype)
-        direct = out is not None and out.flags.carray and out.dtype.isnative
+        # Only assignment unmasks the samples of a masked array.
+        direct = out is not None and out.flags.carray and out.dtype.isnative and not hasattr(out, "mask")
         self._out = out
         self._result = np.asarray(out) if direct else _allocate(shape, result.dtype)
         self._pixels = self._result.reshape(*size, -1)

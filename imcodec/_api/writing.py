@@ -3,18 +3,18 @@
 import contextlib
 import io
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import TracebackType
 from typing import Any, BinaryIO, Self, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from imcodec._api.files import File, Write, as_path, can_seek, created, writer_of
 from imcodec._core import checks
-from imcodec._core.atomic import atomic_write
 from imcodec._core.errors import InputError
 from imcodec._core.info import Presets
-from imcodec._core.metadata import Metadata, as_metadata
+from imcodec._core.metadata import NO_METADATA, Metadata, as_metadata
 from imcodec._core.samples import as_samples
 from imcodec._core.workers import Progress, Workers
 from imcodec._imc.methods import METHOD_IDS
@@ -24,7 +24,7 @@ from imcodec._jls import writer as jls
 METHODS = ("jls", *METHOD_IDS)
 SUFFIX_METHODS = {".jls": "jls", ".jpls": "jls", ".imc": "fast"}
 
-Write = Callable[[Any], object]
+_MUST_SEEK = "a stack needs a path, or a binary file that can seek back to count the frames in its header"
 
 # The options of "jls" alone, with the values that ask for nothing.
 _JLS_DEFAULTS: dict[str, Any] = {
@@ -80,20 +80,15 @@ def encode(image: ArrayLike, method: str = "jls", **options: Unpack[Options]) ->
     return buffer.getvalue()
 
 
-def imwrite(
-    path: str | os.PathLike[str] | BinaryIO, image: ArrayLike, method: str | None = None, **options: Unpack[Options]
-) -> None:
+def imwrite(path: File, image: ArrayLike, method: str | None = None, **options: Unpack[Options]) -> None:
     """Encode an image to a path or a binary file, with the options of `encode`.
 
     A path is replaced atomically. Without `method`, `.jls` means "jls" and `.imc` means "fast"; a file object with
     neither in its name gets "jls".
     """
     write_to = _prepare(image, _method_for(path, method), options)
-    if isinstance(path, str | os.PathLike):
-        with atomic_write(path) as file:
-            write_to(file.write)
-    else:
-        write_to(_writer_of(path))
+    with created(path) as file:
+        write_to(writer_of(file))
 
 
 def encode_planes(
@@ -109,7 +104,8 @@ def encode_planes(
     """
     jls_options = _jls_options(options)
     metadata = as_metadata(options.get("metadata"))
-    checked = [as_samples(plane, options.get("bits"), as_metadata(None)) for plane in planes]
+    listed = planes if isinstance(planes, Iterable) else ()
+    checked = [as_samples(plane, options.get("bits"), NO_METADATA) for plane in listed]
     if not checked or any(plane.ndim != 2 or plane.dtype != checked[0].dtype for plane in checked):
         raise InputError("planes must be one or more two-dimensional arrays of one type")
     workers = Workers(options.get("threads"), options.get("progress"), sum(plane.array.size for plane in checked))
@@ -130,7 +126,7 @@ class StackWriter:
 
     def __init__(
         self,
-        path: str | os.PathLike[str] | BinaryIO,
+        path: File,
         method: str = "fast",
         *,
         bits: int | None = None,
@@ -144,18 +140,11 @@ class StackWriter:
         self._file: BinaryIO | None = None
 
     def __enter__(self) -> Self:
-        if isinstance(self._path, str | os.PathLike):
-            file = self._exits.enter_context(atomic_write(self._path))
-        elif (
-            hasattr(self._path, "seekable")
-            and self._path.seekable()
-            and "a" not in str(getattr(self._path, "mode", ""))
-        ):
-            file = self._path
-        else:
-            raise InputError("a stack needs a path or a seekable binary file: its header is completed last")
+        file = self._exits.enter_context(created(self._path))
+        if not can_seek(file) or "a" in str(getattr(file, "mode", "")):
+            raise InputError(_MUST_SEEK)
         self._file, self._start = file, file.tell()
-        self._writer = ImcWriter(_writer_of(file), self._method, self._metadata)
+        self._writer = ImcWriter(writer_of(file), self._method, self._metadata)
         return self
 
     def write(self, frame: ArrayLike, *, progress: Progress | None = None) -> None:
@@ -166,7 +155,9 @@ class StackWriter:
         if samples.ndim == 4:
             raise InputError(f"a frame must have two or three axes, not shape {samples.array.shape}")
         workers = Workers(self._threads, progress, samples.array.size)
+        self._file.seek(self._start + self._writer.size)
         self._writer.add(samples._replace(ndim=4), workers)
+        self._update_header(self._file)  # each time, so that `salvage` finds every frame of a file left unfinished
         workers.finish()
 
     def __exit__(
@@ -177,11 +168,19 @@ class StackWriter:
             self._exits.__exit__(kind, error, traceback)
             return
         with self._exits:
+            self._update_header(file)
             self._writer.finish()
-            end = file.tell()
+
+    def _update_header(self, file: BinaryIO) -> None:
+        header = self._writer.header_bytes()
+        try:
             file.seek(self._start)
-            _writer_of(file)(self._writer.header_bytes())
-            file.seek(end)
+        except OSError as error:
+            if error.errno is None:  # not the file system, but a file such as gzip's, which only seeks forward
+                raise InputError(_MUST_SEEK) from error
+            raise
+        writer_of(file)(header)
+        file.seek(self._start + self._writer.size)
 
 
 def _jls_options(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -220,9 +219,10 @@ def _prepare(image: ArrayLike, method: str, options: Options) -> Callable[[Write
 
 def _method_for(path: Any, method: str | None) -> str:
     """The method to use for a path, refusing one that contradicts its suffix."""
-    is_path = isinstance(path, str | os.PathLike)
-    name = os.fspath(path) if is_path else getattr(path, "name", "")
-    suffix = os.path.splitext(name)[1].lower() if isinstance(name, str) else ""
+    is_path = (name := as_path(path)) is not None
+    if not is_path and isinstance(label := getattr(path, "name", None), str | bytes | os.PathLike):
+        name = os.fsdecode(label)
+    suffix = os.path.splitext(name or "")[1].lower()
     implied = SUFFIX_METHODS.get(suffix)
     if method is None:
         if implied is None and is_path:
@@ -232,19 +232,3 @@ def _method_for(path: Any, method: str | None) -> str:
     if implied is not None and (implied == "jls") != (method == "jls"):
         raise InputError(f'method "{method}" writes {".jls" if method == "jls" else ".imc"} files, not {suffix}')
     return method
-
-
-def _writer_of(file: Any) -> Write:
-    """A function that writes all that it is given, which the `write` of an unbuffered file need not do."""
-    if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
-        raise InputError(f"expected a path or a file opened in binary mode, not {type(file).__name__}")
-
-    def write(data: Any) -> None:
-        rest = bytes(data)
-        while rest:
-            written = file.write(rest)
-            if written is None and isinstance(file, io.RawIOBase):
-                raise BlockingIOError("the file is non-blocking and full")
-            rest = rest[len(rest) if written is None else written :]
-
-    return write

@@ -1,14 +1,19 @@
 """Random access to the bytes of a file, whether in memory or on disk."""
 
 import io
+import mmap
 import threading
 from typing import Any, BinaryIO, Protocol
 
 from imcodec._core.errors import InputError
 
+_SMALL_READ = 1 << 16  # more is never asked of a file than it holds, since `read` would allocate it all
+
 
 class Source(Protocol):
-    size: int
+    @property
+    def size(self) -> int:
+        """How many bytes there are."""
 
     def read(self, offset: int, count: int) -> memoryview:
         """Up to `count` read-only bytes from `offset`; fewer only at the end. Any thread may call it."""
@@ -29,18 +34,37 @@ class MemorySource:
         return self._view[offset : offset + count]
 
 
+class MappedSource:
+    """A memory map, read by copying. A view that lived on in an error's traceback would keep it from being closed."""
+
+    def __init__(self, data: mmap.mmap) -> None:
+        self._data, self.size = data, len(data)
+
+    def read(self, offset: int, count: int) -> memoryview:
+        return memoryview(self._data[offset : offset + count])
+
+
 class FileSource:
     """A seekable binary file, from its present position to its end."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._start = file.tell()
-        file.seek(0, io.SEEK_END)
-        self.size = max(file.tell() - self._start, 0)
+        self._size: int | None = None
         self._lock = threading.Lock()
 
+    @property
+    def size(self) -> int:
+        """Found only when needed, since a compressed file must be unpacked to its end."""
+        if self._size is None:
+            with self._lock:
+                self._file.seek(0, io.SEEK_END)
+                self._size = max(self._file.tell() - self._start, 0)
+        return self._size
+
     def read(self, offset: int, count: int) -> memoryview:
-        count = min(count, self.size - offset)
+        if offset + count > _SMALL_READ:
+            count = min(count, self.size - offset)
         parts = []
         if count > 0:
             with self._lock:

@@ -3,9 +3,10 @@
 Threads last no longer than the call, so nothing is shared between calls or inherited by a fork.
 """
 
+import operator
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from imcodec._core import checks
@@ -64,9 +65,15 @@ class Workers:
         if self._progress is not None and threading.get_ident() == self._caller:
             self._progress(min(self._done, self.total), self.total)
 
-    def run(self, task: Callable[[T], R], items: Sequence[T], sink: Callable[[R], Any] | None = None) -> None:
-        """Call `task` on each item. `sink` gets the results in order, one at a time, as soon as they are ready."""
-        threads = min(self.threads, len(items)) if len(items) > 1 else 1
+    def run(
+        self, task: Callable[[T], R], items: Iterable[T], sink: Callable[[R], Any] | None = None, most: int = 0
+    ) -> None:
+        """Call `task` on each item, on no more threads than `most` or, by default, than there are items.
+
+        Items are taken in order and one at a time. `sink` gets the results in the same way, as soon as they are ready.
+        """
+        most = most or operator.length_hint(items)
+        threads = min(self.threads, most) if most > 1 else 1
         if threads > 1:
             self._run_on_threads(task, items, sink, threads)
             return
@@ -81,10 +88,10 @@ class Workers:
         queue = enumerate(items)
         ready: dict[int, R] = {}
         delivered = 0
-        delivering = threading.Lock()
+        taking, delivering = threading.Lock(), threading.Lock()
 
         def take() -> tuple[int, T] | None:
-            with self._lock:
+            with taking:
                 return next(queue, None) if self._failure is None else None
 
         def work() -> None:
@@ -117,6 +124,8 @@ class Workers:
                     self._report()
         except BaseException as error:
             self._fail(error)
+        with taking:  # Ctrl-C within `start` leaves a helper that isn't listed; it must find nothing to do
+            queue = enumerate(())
         for helper in helpers:
             helper.join()
         failure, self._failure = self._failure, None

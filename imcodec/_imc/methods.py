@@ -31,6 +31,15 @@ class Method(Protocol):
         """Fill a tile from read-only bytes, which may be anything, or raise CorruptError."""
 
 
+def most_threads(method: str, tiles: int, dtype: np.dtype, *, encoding: bool) -> int:
+    """How many tiles may be worked on at once, so that together they take about the memory of all their samples.
+
+    Two always may. "dense" is slow enough to be worth its model's memory on every core.
+    """
+    working_bytes_a_sample = 8 if encoding else 3
+    return tiles if method == "dense" else min(tiles, max(tiles * dtype.itemsize // working_bytes_a_sample, 2))
+
+
 @functools.cache
 def load_method(name: str) -> Method:
     return cast(Method, importlib.import_module(f"imcodec._imc.{name}.codec"))

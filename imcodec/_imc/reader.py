@@ -1,6 +1,8 @@
 """Reading an .imc file: its header at once, and its tiles when they are asked for."""
 
+import contextlib
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,8 +16,8 @@ from imcodec._core.source import Source
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact
 from imcodec._imc.header import HEADER_SIZE, Header
-from imcodec._imc.methods import load_method
-from imcodec._imc.records import Place, Records
+from imcodec._imc.methods import load_method, most_threads
+from imcodec._imc.records import Place, Records, unpack_record
 
 _ORDINARY_TILE_BYTES = 32 << 20  # up to this size a tile is working memory, which `max_bytes` doesn't count
 
@@ -25,6 +27,7 @@ class ImcReader:
 
     def __init__(self, source: Source, max_bytes: int | None, salvaging: bool) -> None:
         self._source, self._max_bytes = source, max_bytes
+        self._indexed: Records | None = None
         self._header = header = Header.unpack(source.read(0, HEADER_SIZE))
         try:
             metadata = self._read_metadata() if header.metadata_size else NO_METADATA
@@ -61,36 +64,46 @@ class ImcReader:
         return metadata
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
-        records = self._records()
-        records.check_end()
-        places = [place for run in self._header.tiles_in(window) for place in records.locate(run)]
+        if (records := self._indexed) is None:
+            records = self._records()
+            records.check_end()
+            self._indexed = records
+        else:
+            records.hold_index()
 
-        def decode(place: Place) -> None:
+        def decode(number: int, record: memoryview | None) -> None:
             try:
-                self._decode_tile(records.payload(place), place.number, window, out, workers)
+                self._decode_tile(unpack_record(number, record), number, window, out, workers)
             except CorruptError as error:
-                raise CorruptError(f"tile {place.number + 1} of {self._header.tiles} is damaged: {error}") from None
+                raise CorruptError(f"tile {number + 1} of {self._header.tiles} is damaged: {error}") from None
 
-        workers.run(decode, places)
+        places = [place for run in self._header.tiles_in(window) for place in records.locate(run)]
+        self._for_each(records, places, decode, workers)
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
         header, records = self._header, self._records()
         whole = Window(range(header.frames), range(header.height), range(header.width))
-
-        def decode(place: Place) -> list[int]:
-            try:
-                self._decode_tile(records.payload(place), place.number, whole, out, workers)
-            except CorruptError:
-                return []
-            return [place.number]
-
         intact: list[int] = []
-        workers.run(decode, records.search(), intact.extend)
+
+        def decode(number: int, record: memoryview | None) -> None:
+            with contextlib.suppress(CorruptError):
+                self._decode_tile(unpack_record(number, record), number, whole, out, workers)
+                intact.append(number)
+
+        self._for_each(records, records.search(), decode, workers)
+        intact.sort()
         gaps = map(range, [0, *(number + 1 for number in intact)], [*intact, header.tiles])
         lost = [box for gap in gaps for box in header.windows_of(gap)]
         for box in lost:
             out[tuple(slice(axis.start, axis.stop) for axis in box)] = 0
         return lost
+
+    def _for_each(
+        self, records: Records, places: list[Place], task: Callable[[int, memoryview | None], None], workers: Workers
+    ) -> None:
+        """Hand records to threads. They are read in order, since a compressed file starts over at each step back."""
+        threads = most_threads(self._header.method, len(places), self._header.dtype, encoding=False)
+        workers.run(lambda item: task(*item), ((place.number, records.read(place)) for place in places), most=threads)
 
     def _records(self) -> Records:
         from imcodec._imc.tiles import largest_payload

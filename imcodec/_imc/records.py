@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from imcodec._core.errors import CorruptError, TruncatedError
-from imcodec._core.source import Source
+from imcodec._core.source import MemorySource, Source
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact, sealed
 
 _MARKER = b"\x89TIL"
@@ -31,12 +31,24 @@ def pack_index(ends: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(ends)}Q", *ends)
 
 
+def unpack_record(number: int, record: memoryview | None) -> memoryview:
+    """The payload of what `Records.read` gave for a tile, checked."""
+    if record is None or len(record) < _FRAMING:
+        raise CorruptError("its entry in the index is damaged")
+    if record[: _HEAD.size] != _HEAD.pack(_MARKER, number, len(record) - _FRAMING):
+        raise CorruptError("its record is not where the index says")
+    if not is_intact(record):
+        raise CorruptError("it fails its checksum")
+    return record[_HEAD.size : -CHECKSUM_SIZE]
+
+
 class Records:
     """The `count` records of a file, from offset `start` on, whose payloads take at most `largest` bytes."""
 
     def __init__(self, source: Source, start: int, count: int, largest: int) -> None:
         self._source, self._start, self._count, self._largest = source, start, count, largest
         self._index = source.size - _ENTRY_SIZE * count
+        self._entry_source, self._entry_start = source, self._index
 
     def check_end(self) -> None:
         """Raise unless the file ends with its index, whose last entry is its own offset."""
@@ -59,8 +71,14 @@ class Records:
             return CorruptError(f"the file has {self._index - offset:,} more bytes than its tiles and index take")
         return CorruptError("the file's index is damaged")
 
+    def hold_index(self) -> None:
+        """Read the whole index once, so that a walk through the frames needn't jump to it and back for each."""
+        if self._entry_source is self._source:
+            self._entry_source = MemorySource(self._source.read(self._index, _ENTRY_SIZE * self._count))
+            self._entry_start = 0
+
     def _entries(self, first: int, count: int) -> tuple[int, ...]:
-        data = self._source.read(self._index + _ENTRY_SIZE * first, _ENTRY_SIZE * count)
+        data = self._entry_source.read(self._entry_start + _ENTRY_SIZE * first, _ENTRY_SIZE * count)
         if len(data) < _ENTRY_SIZE * count:
             raise TruncatedError("the file shrank while it was being read")
         return struct.unpack(f"<{count}Q", data)
@@ -70,18 +88,10 @@ class Records:
         edges = self._entries(run.start - 1, len(run) + 1) if run.start else (self._start, *self._entries(0, len(run)))
         return map(Place, run, edges, edges[1:])
 
-    def payload(self, place: Place) -> memoryview:
-        """Read and check a record."""
-        number, start, stop = place
-        size = stop - start - _FRAMING
-        if not 0 <= size <= self._largest or stop > self._source.size:
-            raise CorruptError("its entry in the index is damaged")
-        record = self._source.read(start, stop - start)
-        if record[: _HEAD.size] != _HEAD.pack(_MARKER, number, size):
-            raise CorruptError("its record is not where the index says")
-        if not is_intact(record):
-            raise CorruptError("it fails its checksum")
-        return record[_HEAD.size : -CHECKSUM_SIZE]
+    def read(self, place: Place) -> memoryview | None:
+        """A record, unchecked, or None if it can't be in that place."""
+        possible = 0 <= place.stop - place.start - _FRAMING <= self._largest and place.stop <= self._source.size
+        return self._source.read(place.start, place.stop - place.start) if possible else None
 
     def search(self) -> list[Place]:
         """The intact records, in order of their numbers, found without the index."""
@@ -89,15 +99,17 @@ class Records:
         # False markers may claim overlapping payloads. A budget for checking them keeps the time linear.
         budget = 2 * self._source.size + self._count * (self._largest + _FRAMING)
         offset = self._start
-        while (offset := self._next_marker(offset)) + _FRAMING <= self._source.size:
-            _, number, size = _HEAD.unpack(self._source.read(offset, _HEAD.size))
-            if number < self._count and size <= min(self._largest, budget, self._source.size - offset - _FRAMING):
+        while offset + _FRAMING <= self._source.size:
+            head = bytes(self._source.read(offset, _HEAD.size))
+            marker, number, size = _HEAD.unpack(head.ljust(_HEAD.size))
+            room = min(self._largest, budget, self._source.size - offset - _FRAMING)
+            if marker == _MARKER and number < self._count and size <= room:
                 budget -= size
-                if is_intact(self._source.read(offset, _FRAMING + size)):
+                if is_intact(head + self._source.read(offset + _HEAD.size, size + CHECKSUM_SIZE)):
                     found.setdefault(number, Place(number, offset, offset + _FRAMING + size))
                     offset += _FRAMING + size
                     continue
-            offset += len(_MARKER)
+            offset = self._next_marker(offset + 1)
         return sorted(found.values())
 
     def _next_marker(self, offset: int) -> int:

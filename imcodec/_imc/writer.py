@@ -11,7 +11,7 @@ from imcodec._core.samples import Samples
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import sealed
 from imcodec._imc.header import MAX_CHANNELS, MAX_COUNT, MAX_TILE_SAMPLES, Header
-from imcodec._imc.methods import load_method
+from imcodec._imc.methods import load_method, most_threads
 from imcodec._imc.records import pack_index
 
 
@@ -23,7 +23,7 @@ class ImcWriter:
         fields = b"" if metadata is NO_METADATA else pack_metadata(metadata)
         self._metadata = sealed(fields) if fields else b""
         self._header: Header | None = None
-        self._size = 0
+        self.size = 0  # of the header, the metadata and the records so far
         self._ends = array.array("Q")
 
     def add(self, samples: Samples, workers: Workers) -> None:
@@ -43,7 +43,8 @@ class ImcWriter:
             tile = samples.array[frames.start, rows.start : rows.stop, columns.start : columns.stop]
             return encode_tile(method, number, tile, samples.dtype, workers)
 
-        workers.run(encode, range(first, header.tiles), self._append_record)
+        threads = most_threads(self._method, header.tiles - first, header.dtype, encoding=True)
+        workers.run(encode, range(first, header.tiles), self._append_record, threads)
 
     def finish(self) -> None:
         self._whole_header()
@@ -82,8 +83,8 @@ class ImcWriter:
 
     def _append(self, data: bytes) -> None:
         self._write(data)
-        self._size += len(data)
+        self.size += len(data)
 
     def _append_record(self, record: bytes) -> None:
         self._append(record)
-        self._ends.append(self._size)
+        self._ends.append(self.size)

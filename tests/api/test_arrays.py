@@ -1,5 +1,9 @@
 """Every method takes every kind of array, and gives it back."""
 
+import copy
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 
@@ -76,6 +80,18 @@ def test_metadata_and_palette(method):
     assert_same(imcodec.decode(data, apply_palette=False), image)
 
 
+@pytest.mark.parametrize("metadata", [None, FULL_METADATA])
+def test_an_info_and_its_copies_cannot_be_changed(method, metadata):
+    info = imcodec.info(imcodec.encode(make_image((8, 9), 2), method, metadata=metadata))
+    for twin in (info, pickle.loads(pickle.dumps(info)), copy.deepcopy(info)):
+        assert (twin, hash(twin)) == (info, hash(info))
+        assert metadata is None or not twin.metadata.palette.flags.writeable
+        with pytest.raises(TypeError, match=r"dataclasses\.replace"):
+            twin.metadata.text["key"] = "value"
+    assert dataclasses.asdict(info)["metadata"]["text"] == info.metadata.text
+    assert dataclasses.replace(info.metadata, text=info.metadata.text | {"a": "b"}).text["a"] == "b"
+
+
 def test_large_metadata(method):
     blob = bytes(range(256)) * 1000
     metadata = imcodec.Metadata(icc=blob, exif=b"II*\0" + blob, xmp=blob, text={"long": "é" * 70000})
@@ -89,6 +105,7 @@ def test_region_and_out(method):
     for out in (np.empty_like(DEEP), np.empty(DEEP.shape, ">u2"), np.empty((31, 46), np.uint16).T[::2]):
         assert imcodec.decode(data, out=out) is out
         np.testing.assert_array_equal(out, DEEP)
+    assert imcodec.decode(data, out=np.ma.masked_all(DEEP.shape, np.uint16)).tolist() == DEEP.tolist()
 
 
 def test_out_may_overlap_the_data(method):

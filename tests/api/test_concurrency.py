@@ -95,3 +95,12 @@ def test_results_reach_the_sink_in_order():
 
     Workers(2).run(task, range(20), results.append)
     assert results == list(range(20))
+
+
+def test_ctrl_c_while_a_thread_starts_leaves_it_no_work(monkeypatch):
+    threads, done = [], []
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (threads.append(thread), signal.raise_signal(2)))
+    with pytest.raises(KeyboardInterrupt):
+        Workers(2).run(done.append, range(20))
+    threads[0].run()
+    assert done == []

@@ -24,6 +24,7 @@ GREY = IMAGE[..., 0]
         (IMAGE[0, 0], {}, r"shape \(3,\)"),
         (IMAGE[:0], {}, "not empty"),
         (Image.new("P", (2, 2)), {}, "palette"),
+        (Image.new("CMYK", (2, 2)), {}, "'color': 'cmyk'"),
         (np.ma.masked_equal(IMAGE, IMAGE[0, 0, 0]), {}, "mask"),
         (np.array([[4096]], np.uint16), {"bits": 12}, "4096 is outside 0 to 4095"),
         (np.array([[-2049]], np.int16), {"bits": 12}, "-2049 is outside -2048 to 2047"),
@@ -38,6 +39,7 @@ GREY = IMAGE[..., 0]
         (IMAGE, {"metadata": {"author": "me"}}, "under 'text'"),
         (IMAGE, {"metadata": {"text": {"year": 2026}}}, "text"),
         (IMAGE, {"metadata": {"resolution": (0, 1)}}, "resolution"),
+        (IMAGE, {"metadata": {"resolution": "72"}}, r"must be \(x, y\)"),
         (IMAGE, {"metadata": {"color": "cmyk"}}, "4 channels"),
         (IMAGE, {"metadata": {"palette": [[0, 0, 0]]}}, "one channel"),
         (GREY, {"metadata": {"palette": [[0, 0, 0]]}}, "palette of 1 entries"),
@@ -57,6 +59,7 @@ def test_methods_and_names(tmp_path):
         (lambda: imcodec.imwrite(tmp_path / "a.jls", IMAGE, "dense"), r"writes \.imc"),
         (lambda: imcodec.imwrite(io.StringIO(), IMAGE), "binary mode"),
         (lambda: imcodec.imread(io.StringIO()), "binary mode"),
+        (lambda: imcodec.encode_planes(None), "planes must be"),
         (lambda: imcodec.decode("a.jls"), "imread takes paths"),
         (lambda: imcodec.StackWriter(tmp_path / "a.imc").write(IMAGE), "with block"),
     ]:

@@ -1,8 +1,13 @@
+import gzip
 import io
+import mmap
 import os
 import signal
 import subprocess
 import sys
+import tarfile
+import tempfile
+import zipfile
 
 import pytest
 
@@ -92,3 +97,71 @@ imcodec.imwrite("a.imc", numpy.eye(9, dtype="u1"), progress=lambda *counts: os.k
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode == -signal.SIGKILL
     assert not (tmp_path / "a.imc").exists()
+
+
+def test_bytes_paths(tmp_path):
+    path = os.fsencode(tmp_path) + b"/\xff.imc"
+    imcodec.imwrite(path, IMAGE)
+    assert_same(imcodec.imread(path), IMAGE)
+    (entry,) = os.scandir(os.fsencode(tmp_path))
+    with imcodec.StackWriter(entry) as stack:
+        stack.write(IMAGE)
+    assert imcodec.info(entry).shape == (1, *IMAGE.shape)
+    with pytest.raises(imcodec.InputError, match="decode work with the bytes"):
+        imcodec.imread(imcodec.encode(IMAGE))
+
+
+@pytest.mark.parametrize("name", ["a.jls", "a.imc"])
+def test_a_memory_map_is_read_whole_each_time_and_can_be_closed_after_an_error(tmp_path, name):
+    imcodec.imwrite(tmp_path / name, IMAGE)
+    with open(tmp_path / name, "r+b") as file:
+        with mmap.mmap(file.fileno(), 0) as data:
+            assert imcodec.info(data).shape == IMAGE.shape
+            for read in (imcodec.imread, imcodec.imread, imcodec.decode):
+                assert_same(read(data), IMAGE)
+        with pytest.raises(imcodec.TruncatedError), mmap.mmap(file.fileno(), 200) as data:
+            imcodec.decode(data)
+
+
+@pytest.mark.parametrize("name", ["a.jls", "a.imc"])
+def test_files_in_archives(tmp_path, name):
+    method = "jls" if name == "a.jls" else "fast"
+    with gzip.open(tmp_path / "a.gz", "wb") as file:
+        imcodec.imwrite(file, IMAGE, method)
+    with gzip.open(tmp_path / "a.gz") as file:
+        assert imcodec.info(file).method == method
+        assert_same(imcodec.imread(file), IMAGE)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        with archive.open(name, "w") as file:
+            imcodec.imwrite(file, IMAGE, method)
+        assert_same(imcodec.imread(archive.open(name)), IMAGE)
+    imcodec.imwrite(tmp_path / name, IMAGE)
+    with tarfile.open(tmp_path / "a.tar", "w") as archive:
+        archive.add(tmp_path / name, name)
+    with tarfile.open(tmp_path / "a.tar", "r|") as archive:
+        assert_same(imcodec.imread(archive.extractfile(archive.next())), IMAGE)
+
+
+def test_files_that_do_not_suit_are_named(tmp_path):
+    with tempfile.NamedTemporaryFile("w+") as file:
+        for call in (lambda: imcodec.imwrite(file, IMAGE), lambda: imcodec.imread(file)):
+            with pytest.raises(imcodec.InputError, match="binary mode"):
+                call()
+    for opener, mode in ((gzip.open, "wb"), (open, "ab")):
+        with (
+            opener(tmp_path / "a", mode) as file,
+            pytest.raises(imcodec.InputError, match="seek back"),
+            imcodec.StackWriter(file) as stack,
+        ):
+            stack.write(IMAGE)
+            pytest.fail("the error came only after the last frame")
+
+
+def test_a_protected_file_is_not_replaced(tmp_path, monkeypatch):
+    (tmp_path / "a.imc").write_bytes(b"old")
+    (tmp_path / "a.imc").chmod(0o444)
+    if os.geteuid() == 0:  # to whom every file is writable
+        monkeypatch.setattr(os, "access", lambda path, mode: False)
+    with pytest.raises(PermissionError):
+        imcodec.imwrite(tmp_path / "a.imc", IMAGE)
+    assert (tmp_path / "a.imc").read_bytes() == b"old"

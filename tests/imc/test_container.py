@@ -1,5 +1,6 @@
 import io
 import random
+import threading
 import tracemalloc
 
 import numpy as np
@@ -17,7 +18,11 @@ class Counting(io.BytesIO):
 
     def __init__(self, data):
         super().__init__(data)
-        self.seen = np.zeros(len(data), bool)
+        self.seen, self.steps_back = np.zeros(len(data), bool), 0
+
+    def seek(self, offset, whence=io.SEEK_SET):
+        self.steps_back += whence == io.SEEK_SET and offset < self.tell()
+        return super().seek(offset, whence)
 
     def read(self, count):
         self.seen[self.tell() : self.tell() + count] = True
@@ -53,6 +58,42 @@ def test_imread_reads_only_the_tiles_that_it_needs(options, tiles):
     imcodec.imread(file := Counting(data), **options)
     assert [place.number for place in places(data) if file.seen[place.start : place.stop].any()] == list(tiles)
     assert file.seen[places(data)[-1].stop :].sum() <= 8 * (2 * len(tiles) + 1)
+
+
+@pytest.mark.parametrize("read", [imcodec.imread, imcodec.iter_frames, imcodec.salvage])
+def test_reading_seldom_steps_back_since_a_compressed_file_then_starts_over(read):
+    file = Counting(encode_tiled(np.tile(STACK, (20, 1, 1, 1)), (16, 20)))
+    assert list(read(file, threads=8))
+    assert file.steps_back <= 6
+
+
+def test_many_threads_do_not_hold_many_tiles_at_once(monkeypatch):
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (started.append(thread), start(thread)))
+    data = encode_tiled(make_image((48, 40)), (2, 40), threads=64)
+    assert 1 + len(started) == 24 // 8
+    started.clear()
+    imcodec.decode(data, threads=64)
+    assert 1 + len(started) == 24 // 3
+
+
+def test_a_stack_with_a_palette():
+    indices, palette = (STACK[..., :1] >> 4).astype(np.uint8), make_image((256, 3), 16, "noise")
+    data = encode_tiled(indices, (16, 20), metadata={"palette": palette})
+    colours = palette[indices[..., 0]]
+    assert_same(imcodec.decode(data, region=np.s_[1:3, 5:30, 9:]), colours[1:3, 5:30, 9:])
+    assert_same(np.stack(list(imcodec.iter_frames(data))), colours)
+    assert_same(imcodec.salvage(data)[0], colours)
+
+
+def test_every_frame_of_an_unfinished_stack_can_be_salvaged():
+    with pytest.raises(ZeroDivisionError), imcodec.StackWriter(file := io.BytesIO()) as writer:
+        for frame in STACK:
+            writer.write(frame)
+        raise ZeroDivisionError
+    with pytest.raises(imcodec.TruncatedError):
+        imcodec.decode(file.getvalue())
+    assert_same(imcodec.salvage(file.getvalue())[0], STACK)
 
 
 def test_info_reads_only_the_header():
