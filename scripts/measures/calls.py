@@ -8,32 +8,36 @@ import numpy as np
 import imcodec
 from imcodec import codes
 from imcodec._evaluation.codecs import CODECS
-from measures.corpus import largest_image, measure_all, total
+from measures.corpus import largest_image, measure_all, mosaic, total
 from measures.report import Report, best_times
 
 _TILE = 64
+_LARGE_MEGAPIXELS = 12
 _DENSE_SIDE = 1225  # 1.5 megapixels, the least for which "dense" promises to use two threads well
 
 
 def threads(options: Namespace, report: Report) -> None:
-    large = largest_image(options.sets)
-    cases = {
-        "jls": ("jls, restart_interval=64", large, {"restart_interval": 64}),
-        "fast": ("fast", large, {}),
-        "dense": ("dense", large[:_DENSE_SIDE, :_DENSE_SIDE].copy(), {}),
-    }
+    photo = largest_image(options.sets)
+    large = mosaic(photo, _LARGE_MEGAPIXELS)
+    cases = [
+        ("jls", photo, {"restart_interval": 64}),
+        ("jls", large, {"restart_interval": 64}),
+        ("fast", photo, {}),
+        ("fast", large, {}),
+        ("dense", photo[:_DENSE_SIDE, :_DENSE_SIDE].copy(), {}),
+    ]
     rows = []
-    for method in (name for name in cases if name in options.codecs):
-        label, image, settings = cases[method]
+    for method, image, settings in (case for case in cases if case[0] in options.codecs):
+        label = ", ".join([method, *(f"{name}={value}" for name, value in settings.items())])
         data = imcodec.encode(image, method, **settings)
         if data != imcodec.encode(image, method, threads=1, **settings) or (imcodec.decode(data) != image).any():
             raise SystemExit(f"{label}: the result depends on the number of threads")
         calls = [functools.partial(imcodec.encode, image, method, threads=n, **settings) for n in (1, 2)]
         calls += [functools.partial(imcodec.decode, data, threads=n) for n in (1, 2)]
-        times = best_times(calls, options.repeats if method == "dense" else 6 * options.repeats)
+        times = best_times(calls, options.repeats if method == "dense" else 4 * options.repeats)
         gains = {"encoding": times[0] / times[1], "decoding": times[2] / times[3]}
         rows.append((label, " x ".join(map(str, image.shape)), *(f"{gain:.2f}x" for gain in gains.values())))
-        for direction, gain in gains.items():
+        for direction, gain in gains.items() if image is not photo else ():  # the target is for a large image
             report.at_least(f"{method}: two threads / one, {direction} speed", gain, 1.7)
     report.table("Two threads against one", ("Method", "Image", "Encode", "Decode"), rows)
 

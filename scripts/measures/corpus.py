@@ -36,6 +36,12 @@ def largest_image(sets: Sets) -> np.ndarray:
     return max((image for images in sets.values() for image in images.values()), key=np.size)
 
 
+def mosaic(image: np.ndarray, megapixels: int) -> np.ndarray:
+    """Whole copies of an image, of about that size together."""
+    copies = max(round((megapixels * 1e6 / (image.shape[0] * image.shape[1])) ** 0.5), 1)
+    return np.tile(image, (copies, copies, 1)[: image.ndim])
+
+
 def measure_all(names: list[str], images: dict[str, np.ndarray], repeats: int) -> Results:
     results: Results = {name: [] for name in names}
     for file, image in tqdm(images.items(), leave=False, disable=None):

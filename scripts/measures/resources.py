@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import imcodec
-from measures.corpus import largest_image
+from measures.corpus import largest_image, mosaic
 from measures.report import Report, best_times
 
 _MEGAPIXELS = (10, 100)
@@ -26,17 +26,12 @@ def _peak_bytes(call: Callable[[], object]) -> int:
     return peak
 
 
-def _mosaic(image: np.ndarray, megapixels: int) -> np.ndarray:
-    copies = round((megapixels * 1e6 / (image.shape[0] * image.shape[1])) ** 0.5)
-    return np.tile(image, (copies, copies, 1)[: image.ndim])
-
-
 def scaling(options: Namespace, report: Report) -> None:
     source, rows = largest_image(options.sets), []
     for method in (name for name in ("jls", "fast") if name in options.codecs):
         nanoseconds, peaks = [], []
         for megapixels in _MEGAPIXELS:
-            image = _mosaic(source, megapixels)
+            image = mosaic(source, megapixels)
             data = imcodec.encode(image, method)
             if not np.array_equal(imcodec.decode(data), image):
                 raise SystemExit(f"{method} changed an image of {megapixels} megapixels")
