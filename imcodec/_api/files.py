@@ -15,6 +15,12 @@ from imcodec._core.source import FileSource, MappedSource, MemorySource, Source
 File = str | bytes | os.PathLike[str] | os.PathLike[bytes] | BinaryIO
 Write = Callable[[Any], object]
 
+_DECOMPRESSORS = ("gzip", "bz2", "lzma", "zipfile", "tarfile", "compression.zstd._zstdfile")
+
+
+class CompressedSource(FileSource):
+    """A file that may have to be unpacked from its start again for each step back."""
+
 
 def as_path(given: Any) -> str | None:
     """A path of any kind as text, or None for what is no path."""
@@ -44,7 +50,7 @@ def opened(given: Any, rewind: bool = False) -> Iterator[Source]:
     else:
         start = given.tell()
         try:
-            yield FileSource(given)
+            yield (CompressedSource if type(given).__module__ in _DECOMPRESSORS else FileSource)(given)
         finally:
             if rewind:
                 given.seek(start)

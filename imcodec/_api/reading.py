@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._api.files import File, as_path, in_memory, opened
+from imcodec._api.files import CompressedSource, File, as_path, in_memory, opened
 from imcodec._api.palettes import apply_tables, describe_applied
 from imcodec._api.regions import Region, as_region, as_window
 from imcodec._core import checks
@@ -89,7 +89,7 @@ def iter_frames(
 def info(data_or_path: Data | File) -> Info:
     """Describe a file from its header alone. An open, seekable file is left where it was."""
     with opened(data_or_path, rewind=True) as source:
-        reader = _reader(source, None)
+        reader = _reader(source, None, header_only=True)
         return describe_applied(reader.info, reader.tables)
 
 
@@ -130,13 +130,15 @@ def decode_planes(
         return reader.decode_planes(Workers(threads))
 
 
-def _reader(source: Source, max_bytes: int | None, salvaging: bool = False) -> Reader:
+def _reader(source: Source, max_bytes: int | None, salvaging: bool = False, header_only: bool = False) -> Reader:
     if max_bytes is not None:
         checks.integer("max_bytes", max_bytes, 0)
     start = bytes(source.read(0, len(MAGIC)))
     if start == MAGIC:
         return ImcReader(source, max_bytes, salvaging)
     if start.startswith(_JPEG_MAGIC):
+        if isinstance(source, CompressedSource) and not header_only:  # decoding JPEG-LS takes many steps back
+            source = MemorySource(source.read(0, source.size))
         return JlsReader(source, max_bytes, salvaging)
     if MAGIC.startswith(start) or _JPEG_MAGIC.startswith(start):
         raise TruncatedError("the file is cut short within its signature" if start else "the file is empty")

@@ -142,6 +142,21 @@ def test_files_in_archives(tmp_path, name):
         assert_same(imcodec.imread(archive.extractfile(archive.next())), IMAGE)
 
 
+@pytest.mark.parametrize("options", [{"restart_interval": 16}, {"method": "fast"}])
+def test_a_compressed_file_is_unpacked_only_a_few_times(options):
+    class Packed(io.BytesIO):
+        served = 0
+
+        def read(self, count):
+            self.served += len(data := super().read(count))
+            return data
+
+    image = make_image((500, 500), content="noise").repeat(3, axis=1).repeat(6, axis=0)
+    packed = Packed(gzip.compress(imcodec.encode(image, **options), 1))
+    assert_same(imcodec.imread(gzip.GzipFile(fileobj=packed), threads=4), image)
+    assert packed.served <= 5 * len(packed.getvalue())
+
+
 def test_files_that_do_not_suit_are_named(tmp_path):
     with tempfile.NamedTemporaryFile("w+") as file:
         for call in (lambda: imcodec.imwrite(file, IMAGE), lambda: imcodec.imread(file)):
