@@ -133,10 +133,7 @@ def _transpose(source: np.ndarray, at: int, pitch: int, target: np.ndarray, to: 
 @inline
 def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) -> None:
     """Copy between types. The last vector overlaps the one before it."""
-    if count % BATCH == 0:
-        for done in range(0, count, BATCH):
-            store(target, to + done, convert(load(source, at + done, BATCH), target.dtype))
-    elif count >= 16:
+    if count >= 16:
         done = 0
         while done < count:
             start = min(done, count - 16)
@@ -158,11 +155,19 @@ def _row_span(shape: tuple[int, ...], row: int, step: int) -> tuple[int, int, in
 
 
 @inline
+def _whole_strip(shape: tuple[int, ...], top: int, step: int) -> tuple[bool, int, int]:
+    """Whether a strip lies inside the tile throughout a batch, its first index there, and its pitch."""
+    height, width, channels = shape
+    column = step - 2 * top
+    inside = top + _STRIP <= height and 2 * (_STRIP - 1) <= column <= width - BATCH
+    return inside, (top * width + column) * channels, (width - 2) * channels
+
+
+@inline
 def _prefetch_next(tile: np.ndarray, index: int) -> None:
-    """Ask for a row's part of the next batch. The rows are more streams than the CPU follows by itself."""
-    for ahead in range(index, index + BATCH * tile.shape[2], BATCH):
-        prefetch(tile, ahead + BATCH // 2)
-        prefetch(tile, ahead + BATCH)
+    """Ask for what follows a vector of a row in the next batch. The rows are more streams than the CPU follows."""
+    prefetch(tile, index + BATCH * tile.shape[2] + BATCH // 2)
+    prefetch(tile, index + BATCH * tile.shape[2] + BATCH)
 
 
 @inline
@@ -178,10 +183,17 @@ def rows_to_lines(tile: np.ndarray, step: int, held: int, stage: np.ndarray, lin
     for top in range(first, end, _STRIP):
         if held >> top // LANES & 1:
             continue
-        for row in range(top, min(top + _STRIP, end)):
-            index, staged, count = _row_span(tile.shape, row, step)
-            _prefetch_next(tile, index + count)
-            _copy(tile, index, stage, staged, count)
+        inside, start, pitch = _whole_strip(tile.shape, top, step)
+        if inside:
+            for at in range(0, BATCH * tile.shape[2], BATCH):
+                for row in range(_STRIP):
+                    _prefetch_next(tile, start + row * pitch + at)
+                    samples = load(tile, start + row * pitch + at, BATCH)
+                    store(stage, row * _STAGE_PITCH + at, convert(samples, np.int16))
+        else:
+            for row in range(top, min(top + _STRIP, end)):
+                index, staged, count = _row_span(tile.shape, row, step)
+                _copy(tile, index, stage, staged, count)
         for line in range(0, BATCH * tile.shape[2], 8):
             _transpose(stage, line, _STAGE_PITCH, lines, line * PITCH + top, PITCH)
 
@@ -196,7 +208,14 @@ def lines_to_rows(lines: np.ndarray, step: int, held: int, stage: np.ndarray, ti
         for line in range(0, BATCH * tile.shape[2], _STRIP):
             for row in range(0, _STRIP, 8):
                 _transpose(lines, line * PITCH + top + row, PITCH, stage, row * _STAGE_PITCH + line, _STAGE_PITCH)
-        for row in range(top, min(top + _STRIP, end)):
-            index, staged, count = _row_span(tile.shape, row, step)
-            _prefetch_next(tile, index + count)
-            _copy(stage, staged, tile, index, count)
+        inside, start, pitch = _whole_strip(tile.shape, top, step)
+        if inside:
+            for at in range(0, BATCH * tile.shape[2], BATCH):
+                for row in range(_STRIP):
+                    _prefetch_next(tile, start + row * pitch + at)
+                    samples = load(stage, row * _STAGE_PITCH + at, BATCH)
+                    store(tile, start + row * pitch + at, convert(samples, tile.dtype))
+        else:
+            for row in range(top, min(top + _STRIP, end)):
+                index, staged, count = _row_span(tile.shape, row, step)
+                _copy(stage, staged, tile, index, count)
