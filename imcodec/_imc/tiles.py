@@ -48,7 +48,7 @@ class _Ticker:
 def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, workers: Workers) -> bytes:
     """The record of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
     if dtype.kind == "b":
-        tile = np.minimum(tile.view(np.uint8), 1, order="C")  # Pillow's true is 255
+        tile = np.not_equal(tile.view(np.uint8), 0, order="C").view(np.uint8)  # Pillow's true is 255
     elif tile.dtype != dtype or not (tile.flags.c_contiguous and tile.flags.aligned):
         tile = tile.astype(dtype, order="C")
     low, high, sparse = survey(tile)

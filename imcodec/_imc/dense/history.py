@@ -8,8 +8,9 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import load, splat, store
-from imcodec._imc.dense.lanes import LANES, aligned_zeros
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.numerics import ZERO
 
 MAX_WIDTH = 4096

@@ -1,4 +1,4 @@
-"""The vector operations and the memory that the model needs beyond `_core.vector`."""
+"""The vector operations that the model needs beyond `_core.vector`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,17 +13,8 @@ from imcodec._core.jit import inline
 from imcodec._core.vector import Vector, pick_lanes, shuffler, splat
 
 LANES = 16  # of float32 or int32: one cache line
-_LINE = 64
 _INDEX = ir.IntType(32)
 _SPAN = range(-4, 4)  # the columns, relative to a sample, that one load brings from a row above it
-
-
-def aligned_zeros(size: int, dtype: type) -> np.ndarray:
-    """As `np.zeros`, but starting on a cache line."""
-    size *= np.dtype(dtype).itemsize
-    memory = np.zeros(size + _LINE, np.uint8)
-    start = -memory.ctypes.data % _LINE
-    return memory[start : start + size].view(dtype)
 
 
 @intrinsic

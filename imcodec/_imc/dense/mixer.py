@@ -9,10 +9,11 @@ import numpy as np
 
 from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import convert, lane_numbers, load, splat, store, total, where
 from imcodec._imc.dense.coder import CERTAIN, Coder, chances, code_lane, share_out
 from imcodec._imc.dense.contexts import MAX_CONTEXTS, SCALE_CLASSES, slots_at
-from imcodec._imc.dense.lanes import LANES, aligned_zeros
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.numerics import OCTAVE, ONE, PER_OCTAVE, clamp_lanes, exp_lanes, log_ratios
 from imcodec._imc.dense.tallies import evidence, new_tallies, observation, tally
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import load, shuffler, splat
 from imcodec._imc.dense import network, predictor
 from imcodec._imc.dense.coder import Coder
 from imcodec._imc.dense.contexts import fetch_tallies, find_origins, scale_class
 from imcodec._imc.dense.distribution import Bell, slopes
 from imcodec._imc.dense.history import NE, SCALE, N, W, new_history, record
-from imcodec._imc.dense.lanes import aligned_zeros, join, pack
+from imcodec._imc.dense.lanes import join, pack
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.mixer import Mixer, new_mixer
 from imcodec._imc.dense.neighbours import Site, baseline, differences

@@ -11,8 +11,9 @@ import numpy as np
 
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import load, store, total, where
-from imcodec._imc.dense.lanes import LANES, aligned_zeros
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.matrices import BATCH, RECORD, WIDE, add_outer_products, combine_rows
 from imcodec._imc.dense.numerics import TINY, clamp, clamp_lanes, stir
 

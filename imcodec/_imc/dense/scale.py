@@ -6,9 +6,10 @@ import numpy as np
 
 from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import load, splat, store, total
 from imcodec._imc.dense.history import ERROR, SCALE, STRIDE, N, W
-from imcodec._imc.dense.lanes import LANES, aligned_zeros, gatherer, join, pack
+from imcodec._imc.dense.lanes import LANES, gatherer, join, pack
 from imcodec._imc.dense.matrices import WIDE
 from imcodec._imc.dense.neighbours import Site
 from imcodec._imc.dense.numerics import ONE, at_most, clamp, clamp_lanes

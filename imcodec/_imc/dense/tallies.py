@@ -11,8 +11,9 @@ import numpy as np
 
 from imcodec._core.intrinsics import trailing_zeros
 from imcodec._core.jit import inline
+from imcodec._core.memory import aligned_zeros
 from imcodec._core.vector import convert, load, reinterpret, store, where
-from imcodec._imc.dense.lanes import LANES, aligned_zeros
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.numerics import log_ratios
 
 # An entry is an int32 that holds what was seen in its high half, and what was expected in its low half.

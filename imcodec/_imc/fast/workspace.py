@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from imcodec._core.memory import aligned_zeros
 from imcodec._imc.fast import fitting
 from imcodec._imc.fast.decoder import PENDING_SIZE
 from imcodec._imc.fast.history import HISTORY_SIZE
@@ -12,16 +13,7 @@ from imcodec._imc.fast.stillness import map_shape
 from imcodec._imc.fast.tables import BINS, SYMBOLS, TABLES
 from imcodec._imc.fast.wavefront import LANES, LINES_SIZE, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS, STAGE_SIZE
 
-_CACHE_LINE = 64
 _MAX_IDLE_BYTES = 16 << 20
-
-
-def _aligned(size: int, dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    length = size * np.dtype(dtype).itemsize
-    memory = np.zeros(length + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + length].view(dtype)
 
 
 class Workspace:
@@ -31,19 +23,19 @@ class Workspace:
         self.predictors = np.zeros((MAX_CHANNELS, PREDICTOR_SIZE), np.int16)
         self.choices = np.zeros((MAX_CHANNELS, CONTEXTS), np.uint8)
         self._still = np.zeros(map_shape(MAX_ROWS, MAX_COLUMNS), np.uint8)
-        self.history = _aligned(HISTORY_SIZE, np.int16)
-        self.stage = _aligned(STAGE_SIZE, np.int16)
-        self.lines = _aligned(LINES_SIZE, np.int16)
-        self.states = _aligned(QUEUE_SIZE, np.uint16)
-        self.pending = _aligned(PENDING_SIZE, np.uint16)
+        self.history = aligned_zeros(HISTORY_SIZE, np.int16)
+        self.stage = aligned_zeros(STAGE_SIZE, np.int16)
+        self.lines = aligned_zeros(LINES_SIZE, np.int16)
+        self.states = aligned_zeros(QUEUE_SIZE, np.uint16)
+        self.pending = aligned_zeros(PENDING_SIZE, np.uint16)
         self.data = np.empty(0, np.uint8)
         # The rest is for encoding.
-        self.points = _aligned(fitting.POINTS_SIZE, np.int16)
-        self.scaled = _aligned(fitting.SCALED_SIZE, np.float32)
+        self.points = aligned_zeros(fitting.POINTS_SIZE, np.int16)
+        self.scaled = aligned_zeros(fitting.SCALED_SIZE, np.float32)
         self.equations = np.zeros(fitting.EQUATIONS_SHAPE)
-        self.counts = _aligned(MAX_CHANNELS * CONTEXTS * BINS, np.uint16)
-        self.prices = _aligned(2 * TABLES, np.float32)
-        self.codes = _aligned(MAX_CHANNELS * CONTEXTS * SYMBOLS, np.uint16)
+        self.counts = aligned_zeros(MAX_CHANNELS * CONTEXTS * BINS, np.uint16)
+        self.prices = aligned_zeros(2 * TABLES, np.float32)
+        self.codes = aligned_zeros(MAX_CHANNELS * CONTEXTS * SYMBOLS, np.uint16)
         self.keys = self.large = np.empty(0, np.uint16)
         self.runs, self.marks = np.empty(0, np.int32), np.empty(0, np.int64)
 
@@ -68,7 +60,7 @@ class Workspace:
         """Make room for the keys, the marks and the runs of a part."""
         count = height * width * channels
         if len(self.keys) < count + 3 * LANES:
-            self.keys, self.large = (_aligned(count + 3 * LANES, np.uint16) for _ in range(2))
+            self.keys, self.large = (aligned_zeros(count + 3 * LANES, np.uint16) for _ in range(2))
             self.marks = np.empty(most_rounds(count) + 1, np.int64)
         groups = -(-height // LANES) * (width + 2 * LANES) * channels
         if len(self.runs) < groups:
