@@ -127,10 +127,10 @@ def _regular(
     prediction = med(get(lines, at - 1), get(lines, up), get(lines, up - 1))
     prediction = min(max(prediction + with_sign(get(model, context + CORRECTION), sign), 0), coding.maxval)
     error = _reduced(with_sign(get(lines, at) - prediction, sign), coding)
-    magnitude, count, deficit = load_statistics(model, context)
+    statistics = magnitude, count, deficit = load_statistics(model, context)
     k = golomb_k(magnitude, count)
     swapped = k == 0 and negatives_first(count, deficit)
-    update_context(model, context, error, 0, coding.reset)
+    update_context(model, context, statistics, error, abs(error), 0, coding.reset)
     return error, k, _code_length(fold(error) ^ swapped, k, coding.escape, coding)
 
 

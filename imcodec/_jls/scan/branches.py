@@ -23,6 +23,18 @@ def rarely(typing_context: Any, condition: Any) -> Any:
 
 
 @intrinsic
+def choose(typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise` for integers, marked as unpredictable: it never becomes a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        selected = builder.select(*args)
+        selected.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return selected
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
 def outside(typing_context: Any, value: Any, top: Any) -> Any:
     """`not 0 <= value <= top` in one comparison: taken as unsigned, a negative value is above any top."""
     return types.boolean(types.int64, types.int64), lambda context, builder, _, args: builder.icmp_unsigned(">", *args)

@@ -7,7 +7,8 @@ import numpy as np
 from imcodec._core.golomb import unfold
 from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import load, splat, store
+from imcodec._core.predictor import med
+from imcodec._core.vector import splat, store
 from imcodec._jls.frame import MAX_COMPONENTS
 from imcodec._jls.parameters import Coding
 from imcodec._jls.scan.branches import outside, rarely
@@ -22,6 +23,7 @@ from imcodec._jls.scan.model import (
     golomb_k,
     left_context,
     load_statistics,
+    negatives_first,
     reconstruct,
     reset_model,
     update_context,
@@ -49,7 +51,6 @@ WORK = np.dtype(
         ("model", np.int32, MODEL_SIZE),
         ("guesses", np.uint16, 2 * MODEL_SIZE),
         ("contexts", np.int16, SEGMENT),
-        *[(name, np.uint16, SEGMENT) for name in ("above", "above_left", "lower", "higher")],
         ("run_indices", np.int64, MAX_COMPONENTS),  # of each plane
         ("position", np.int64),  # in the window, from call to call
         *WINDOW_FIELDS,
@@ -61,20 +62,9 @@ _LONGEST_CODE = 64
 
 
 @inline
-def _prepare(lines: np.ndarray, up: int, step: int, coding: Coding, work: Any, i: int) -> None:
-    """Find what the line above decides of LANES contexts and predictions."""
-    above, above_left = load(lines, up, LANES), load(lines, up - step, LANES)
-    store(work.contexts, i, upper_contexts(lines, up, step, coding))
-    store(work.above, i, above)
-    store(work.above_left, i, above_left)
-    store(work.lower, i, min(above, above_left))
-    store(work.higher, i, max(above, above_left))
-
-
-@inline
-def _predict(work: Any, i: int, left: int) -> int:
-    """As `med`, with the two upper neighbours already in order."""
-    return left + get(work.above, i) - min(max(left, get(work.lower, i)), get(work.higher, i))
+def _step(group: int | None, triples: bool | None) -> int:
+    """The samples of a pixel in a line, as a constant where the arguments' types allow."""
+    return 1 if group is None else group if triples is None else 3
 
 
 @inline
@@ -95,15 +85,6 @@ def _recall_k(guesses: np.ndarray, signed_context: int, magnitude: int, count: i
 
 
 @inline
-def _lossless_error(folded: int, k: int, count: int, deficit: int) -> int:
-    """Unfold an error, and invert it if k is 0 and `negatives_first`: then both terms are negative (A.5.2).
-
-    In smooth images k is 0 too often, and too irregularly, for a branch.
-    """
-    return unfold(folded) ^ (((k - 1) & (count - 1 - 2 * deficit)) >> 63)
-
-
-@inline
 def _sample(prediction: int, correction: int, error: int, sign: int, coding: Coding, inexact: bool | None) -> int:
     """Add a correction and an error, both with the context's sign, to a prediction (F.1)."""
     if inexact is None:
@@ -113,9 +94,9 @@ def _sample(prediction: int, correction: int, error: int, sign: int, coding: Cod
 
 
 @inline
-def _repeat(lines: np.ndarray, at: int, end: int, step: int) -> None:
+def _repeat(lines: np.ndarray, at: int, end: int, group: int | None, step: int) -> None:
     """Fill a run with the pixel before it. Up to LANES samples after it are spoilt."""
-    if step == 1:
+    if group is None:
         copies = splat(get(lines, at - 1), np.uint16, LANES)
         store(lines, at, copies)
         while at + LANES < end:
@@ -145,30 +126,13 @@ def _decode_interruption(
 
 
 @inline
-def _decode_regular(
-    work: Any, position: int, signed_context: int, prediction: int, coding: Coding, inexact: bool | None
-) -> tuple[int, int, bool]:
-    """A sample in regular mode (A.4 to A.6), the next position, and whether the code is sound."""
-    model, context, sign = work.model, abs(signed_context), signed_context >> 63
-    near = 0 if inexact is None else coding.near
-    magnitude, count, deficit = load_statistics(model, context)
-    k = _recall_k(work.guesses, signed_context, magnitude, count)
-    folded, position = read_folded(work.window, position, k, coding.escape, coding.error_bits)
-    if rarely(folded > coding.range):
-        return 0, position, False
-    error = unfold(folded) if near else _lossless_error(folded, k, count, deficit)
-    sample = _sample(prediction, get(model, context + CORRECTION), error, sign, coding, inexact)
-    update_context(model, context, error, near, coding.reset)
-    return sample, position, True
-
-
-@inline
 def _decode_segment(
     lines: np.ndarray,
     at: int,
     up: int,
     rest: int,
-    step: int,
+    group: int | None,
+    triples: bool | None,
     run_index: int,
     position: int,
     coding: Coding,
@@ -181,30 +145,32 @@ def _decode_segment(
     Returns the samples done, which a run may take beyond the segment, or 0 after a bad code; then the run index
     and the position.
     """
+    model, contexts, step = work.model, work.contexts, _step(group, triples)
     size = min(rest, SEGMENT // step * step)
+    near = 0 if inexact is None else coding.near
     i = 0
     while i < size:
-        _prepare(lines, up + i, step, coding, work, i)
+        store(contexts, i, upper_contexts(lines, up + i, step, coding))
         i += LANES
     i = 0
     sample = get(lines, at - 1)  # held in a register, as each sample waits for the one before
     while i < size:
         busy = 0  # a run starts at a pixel whose contexts are all zero (B.3.1)
         for j in range(step):
-            left = sample if step == 1 else get(lines, at + i + j - step)
-            context = get(work.contexts, i + j) + left_context(gradients, get(work.above_left, i + j), left)
-            if step > 1:
-                put(work.contexts, i + j, context)
+            left = sample if group is None else get(lines, at + i + j - step)
+            context = get(contexts, i + j) + left_context(gradients, get(lines, up + i + j - step), left)
+            if group is not None:
+                put(contexts, i + j, context)
             busy |= context
         if rarely(busy == 0):
             pixels, position, run_index = read_run(work.window, position, (rest - i) // step, run_index)
             if i + pixels * step > rest:
                 return 0, run_index, position
-            _repeat(lines, at + i, at + i + pixels * step, step)
+            _repeat(lines, at + i, at + i + pixels * step, group, step)
             i += pixels * step
             if i < rest:
                 for _ in range(step):
-                    left, above = sample if step == 1 else get(lines, at + i - step), get(lines, up + i)
+                    left, above = sample if group is None else get(lines, at + i - step), get(lines, up + i)
                     sample, position = _decode_interruption(
                         work, position, left, above, step, run_index, coding, inexact
                     )
@@ -215,10 +181,24 @@ def _decode_segment(
                 run_index = max(run_index - 1, 0)
             continue
         for _ in range(step):
-            left, context = (sample, busy) if step == 1 else (get(lines, at + i - step), get(work.contexts, i))
-            sample, position, sound = _decode_regular(work, position, context, _predict(work, i, left), coding, inexact)
-            if not sound:
+            left, signed_context = (sample, busy) if group is None else (get(lines, at + i - step), get(contexts, i))
+            above_left = get(lines, up + i - step)
+            context, sign = abs(signed_context), signed_context >> 63
+            statistics = magnitude, count, deficit = load_statistics(model, context)
+            k = _recall_k(work.guesses, signed_context, magnitude, count)
+            folded, position = read_folded(work.window, position, k, coding.escape, coding.error_bits)
+            if rarely(folded > coding.range):
                 return 0, run_index, position
+            if (
+                near == 0 and group is not None
+            ):  # here a wrong guess would cost the work on the pixel's other samples too
+                folded ^= (k == 0) & negatives_first(count, deficit)
+            elif near == 0 and rarely(k == 0):
+                folded ^= negatives_first(count, deficit)
+            error = unfold(folded)
+            prediction = med(left, get(lines, up + i), above_left)
+            sample = _sample(prediction, get(model, context + CORRECTION), error, sign, coding, inexact)
+            update_context(model, context, statistics, error, (folded + 1) >> 1, near, coding.reset)
             put(lines, at + i, sample)
             i += 1
     return i, run_index, position
@@ -247,7 +227,7 @@ def decode_lines(
     from that of the first unit.
     """
     first, stop, interval, total = units
-    step = 1 if group is None else group if triples is None else 3
+    step = _step(group, triples)
     planes, height, stride = lines.shape
     work = works[0]
     position = work.position
@@ -275,7 +255,8 @@ def decode_lines(
                         line + x,
                         above + x,
                         length - x,
-                        step,
+                        group,
+                        triples,
                         run_index,
                         position,
                         coding,

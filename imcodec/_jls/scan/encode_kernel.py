@@ -228,8 +228,9 @@ def _encode_segment(
             prediction = med(get(lines, at + i - step), get(lines, up + i), get(lines, up + i - step))
             prediction = clamp(prediction + with_sign(get(model, context + CORRECTION), sign), coding.maxval)
             error = _quantize(lines, at + i, prediction, sign, coding)
-        queue_error(queue, entry, error, *load_statistics(model, context))
-        update_context(model, context, error, near, coding.reset)
+        statistics = load_statistics(model, context)
+        queue_error(queue, entry, error, *statistics)
+        update_context(model, context, statistics, error, abs(error), near, coding.reset)
         i, entry = i + 1, entry + 1
     return i, run_index, entry
 

@@ -8,9 +8,9 @@ import numpy as np
 from imcodec._core.intrinsics import get, leading_zeros, put
 from imcodec._core.jit import inline
 from imcodec._core.samples import read_only
-from imcodec._core.vector import convert, lane_numbers, load, shuffler, splat, store, where
+from imcodec._core.vector import convert, lane_numbers, load, store, where
 from imcodec._jls.parameters import Coding
-from imcodec._jls.scan.branches import outside, rarely
+from imcodec._jls.scan.branches import choose, outside, rarely
 
 LANES = 32  # samples that a pass over a line takes at once
 SEGMENT = 512  # samples of a line that are prepared and then coded together, so that they stay in the nearest cache
@@ -22,9 +22,6 @@ NEGATIVES = DEFICIT  # the two contexts of run mode keep this in place of a bias
 RUN_CONTEXTS = 365 * FIELDS
 MODEL_SIZE = RUN_CONTEXTS + 2 * FIELDS
 Statistics = tuple[int, int, int]  # a context's magnitude, count and deficit
-
-_LEAST_CORRECTION, _GREATEST_CORRECTION, _NO_BOUND = -128, 127, 2**31 - 1
-_all_counts, _all_deficits = shuffler(*[COUNT] * FIELDS), shuffler(*[DEFICIT] * FIELDS)
 
 _NO_GRADIENT = 1 << 16  # the middle of a gradient table
 
@@ -99,25 +96,26 @@ def load_statistics(model: np.ndarray, context: int) -> Statistics:
 
 
 @inline
-def update_context(model: np.ndarray, context: int, error: int, near: int, reset: int) -> None:
-    """Count an error and adjust the bias correction (A.6).
-
-    No CPU can guess when the correction moves, so the fields are the lanes of a vector, which needs no branch for it.
-    """
-    field, before = lane_numbers(np.int32, FIELDS), load(model, context, FIELDS)
-    errors = splat(error, np.int32, FIELDS)
-    drift = errors * (2 * near + 1)
-    after = before + convert(field == COUNT, np.int32)
-    after += where(field == MAGNITUDE, abs(errors), where(field == DEFICIT, -drift, 0))
-    top, deficit = _all_counts(before, before), _all_deficits(before, before) - drift  # which belongs in 0 to top
-    if rarely(get(model, context + COUNT) == reset):
-        after = where(field == CORRECTION, after, (after + convert(field != MAGNITUDE, np.int32)) >> 1)
-        top, deficit = top >> 1, (deficit + 1) >> 1
-    move = where(field == DEFICIT, top + 1, convert(field == CORRECTION, np.int32))
-    after += where(deficit < 0, move, where(deficit > top, -move, 0))
-    least = convert(field == CORRECTION, np.int32) * _LEAST_CORRECTION
-    greatest = where(field == CORRECTION, _GREATEST_CORRECTION, where(field == DEFICIT, top, _NO_BOUND))
-    store(model, context, max(min(after, greatest), least))
+def update_context(
+    model: np.ndarray, context: int, before: Statistics, error: int, size: int, near: int, reset: int
+) -> None:
+    """Count an error, whose absolute value is `size`, and adjust the bias correction (A.6)."""
+    magnitude, top, deficit = before  # the deficit belongs in 0 to top, one less than the new count
+    magnitude += size
+    deficit -= error * (2 * near + 1)
+    if rarely(top == reset):
+        magnitude, deficit, top = magnitude >> 1, (deficit + 1) >> 1, top >> 1
+    count = top + 1
+    if rarely(outside(deficit, top)):
+        move = (deficit >> 63) | 1  # -1 or 1, by the side on which the deficit has left its range
+        deficit -= move * count
+        deficit = choose(outside(deficit, top), top & ~(deficit >> 63), deficit)
+        correction = get(model, context + CORRECTION) - move
+        if not rarely(outside(correction + 128, 255)):
+            put(model, context + CORRECTION, correction)
+    put(model, context + MAGNITUDE, magnitude)
+    put(model, context + DEFICIT, deficit)
+    put(model, context + COUNT, count)
 
 
 @inline
