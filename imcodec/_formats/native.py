@@ -41,9 +41,8 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
             yield imcodec.imread(file, frame=frame, progress=context.progress, **options)
 
     bits = full_bits(info.dtype) if mapped else info.bits
-    picture = Picture(
-        shape=info.shape, dtype=info.dtype, bits=bits, read=read_frames, metadata=info.metadata, notes=notes
-    )
+    metadata = reader.all_metadata() if isinstance(reader, JlsReader) else info.metadata
+    picture = Picture(shape=info.shape, dtype=info.dtype, bits=bits, read=read_frames, metadata=metadata, notes=notes)
     context.admit(picture.frame_bytes)
     return [picture if is_imc else palette_record.to_indices(picture)]
 

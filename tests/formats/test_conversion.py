@@ -120,3 +120,8 @@ def test_what_follows_a_jpeg_ls_image_is_not_dropped_in_silence():
     assert "the 4 bytes after" in convert(data + b"more", ".npy")[1]
     with pytest.raises(imcodec.UnsupportedError, match="another image follows"):
         read(data + data)
+
+
+def test_a_comment_after_the_last_scan_is_kept():
+    data = imcodec.encode(IMAGE)[:-2] + b"\xff\xfe\0\6late\xff\xd9"
+    assert imcodec.info(convert(data, ".imc")[0]).metadata.comments == (b"late",)
