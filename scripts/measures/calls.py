@@ -2,6 +2,8 @@
 
 import functools
 from argparse import Namespace
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -32,14 +34,31 @@ def threads(options: Namespace, report: Report) -> None:
         data = imcodec.encode(image, method, **settings)
         if data != imcodec.encode(image, method, threads=1, **settings) or (imcodec.decode(data) != image).any():
             raise SystemExit(f"{label}: the result depends on the number of threads")
-        calls = [functools.partial(imcodec.encode, image, method, threads=n, **settings) for n in (1, 2)]
-        calls += [functools.partial(imcodec.decode, data, threads=n) for n in (1, 2)]
-        times = best_times(calls, options.repeats if method == "dense" else 4 * options.repeats)
-        gains = {"encoding": times[0] / times[1], "decoding": times[2] / times[3]}
-        rows.append((label, " x ".join(map(str, image.shape)), *(f"{gain:.2f}x" for gain in gains.values())))
-        for direction, gain in gains.items() if image is not photo else ():  # the target is for a large image
-            report.at_least(f"{method}: two threads / one, {direction} speed", gain, 1.7)
+        calls = {
+            "encoding": functools.partial(imcodec.encode, image, method, **settings),
+            "decoding": functools.partial(imcodec.decode, data),
+        }
+        row = [label, " x ".join(map(str, image.shape))]
+        for direction, call in calls.items():
+            gain, ceiling = _gains(call, options.repeats * (2 if method == "dense" else 6))
+            row.append(f"{gain:.2f}x ({ceiling:.2f}x)")
+            if image is not photo:  # the target is for a large image
+                report.at_least(f"{method}: two threads / one, {direction} speed", gain, 1.7)
+        rows.append(row)
     report.table("Two threads against one", ("Method", "Image", "Encode", "Decode"), rows)
+
+
+def _gains(call: Callable[..., object], repeats: int) -> tuple[float, float]:
+    """What a second thread gains within a call, and what the machine gives two separate calls side by side."""
+    single, double = (functools.partial(call, threads=threads) for threads in (1, 2))
+    with ThreadPoolExecutor(1) as other:
+
+        def pair() -> object:
+            beside = other.submit(single)
+            return single(), beside.result()
+
+        one, two, both = best_times([single, double, pair], repeats)
+    return one / two, 2 * one / both
 
 
 def small_tiles(options: Namespace, report: Report) -> None:

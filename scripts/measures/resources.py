@@ -26,25 +26,38 @@ def _peak_bytes(call: Callable[[], object]) -> int:
     return peak
 
 
+def _calls(image: np.ndarray, method: str) -> list[Callable[..., object]]:
+    data = imcodec.encode(image, method)
+    if not np.array_equal(imcodec.decode(data), image):
+        raise SystemExit(f"{method} changed an image of shape {image.shape}")
+    decode = functools.partial(imcodec.decode, data)
+    return [functools.partial(imcodec.encode, image, method), decode, functools.partial(decode, out=image.copy())]
+
+
+def _run(call: Callable[..., object], times: int) -> None:
+    for _ in range(times):
+        call(threads=1)
+
+
 def scaling(options: Namespace, report: Report) -> None:
     source, rows = largest_image(options.sets), []
+    images = [mosaic(source, megapixels) for megapixels in _MEGAPIXELS]
+    # The smaller image is repeated to the same length of time, or it would more often catch the machine at its best.
+    counts = [round(images[-1].size / image.size) for image in images]
     for method in (name for name in ("jls", "fast") if name in options.codecs):
-        nanoseconds, peaks = [], []
-        for megapixels in _MEGAPIXELS:
-            image = mosaic(source, megapixels)
-            data = imcodec.encode(image, method)
-            if not np.array_equal(imcodec.decode(data), image):
-                raise SystemExit(f"{method} changed an image of {megapixels} megapixels")
-            calls = [functools.partial(imcodec.encode, image, method), functools.partial(imcodec.decode, data)]
-            times = best_times([functools.partial(call, threads=1) for call in calls], min(options.repeats, 3))
-            nanoseconds.append([1e9 * seconds / image.size for seconds in times])
-            peaks.append([_peak_bytes(call) / image.nbytes for call in calls])
+        calls = [_calls(image, method) for image in images]
+        runs = [functools.partial(_run, call, n) for three, n in zip(calls, counts, strict=True) for call in three]
+        seconds = np.reshape(best_times(runs, options.repeats), (len(images), -1))
+        nanoseconds = 1e9 * seconds / [[image.size * n] for image, n in zip(images, counts, strict=True)]
+        peaks = [
+            [_peak_bytes(call) / image.nbytes for call in three[:2]] for image, three in zip(images, calls, strict=True)
+        ]
+        for image, times, shares in zip(images, nanoseconds, peaks, strict=True):
             size = f"{image.shape[0] * image.shape[1] / 1e6:.0f}"
-            rows.append((method, size, *(f"{t:.2f}" for t in nanoseconds[-1]), *(f"{p:.2f}x" for p in peaks[-1])))
-        growth = max(large / small for small, large in zip(*nanoseconds, strict=True))
-        report.at_most(f"{method}: time per sample, 100 / 10 megapixels", growth, _FLAT)
+            rows.append((method, size, *(f"{time:.2f}" for time in times), *(f"{share:.2f}x" for share in shares)))
+        report.at_most(f"{method}: time per sample, 100 / 10 megapixels", max(nanoseconds[1] / nanoseconds[0]), _FLAT)
         report.at_most(f"{method}: peak memory / raw image", float(np.max(peaks)), 2)
-    head = ("Method", "Megapixels", "Encode, ns a sample", "Decode, ns a sample", "Encode, memory", "Decode, memory")
+    head = ("Method", "Megapixels", "Encode, ns", "Decode, ns", "With `out`, ns", "Encode, memory", "Decode, memory")
     report.table("Large images", head, rows)
     if "dense" in options.codecs:
         imcodec.encode(source[:64, :64], "dense")
