@@ -60,7 +60,8 @@ def test_the_scale_learns_which_input_matters(magnitude):
 @kernel
 def run_network(memory, inputs, targets, outputs, slopes):
     for i in range(len(inputs)):
-        outputs[i] = network.evaluate(memory, 0, i % 16, load(inputs, 24 * i, 16), load(inputs, 24 * i + 16, 8))
+        low, high = load(inputs, 24 * i, 16), load(inputs, 24 * i + 16, 8)
+        outputs[i, 0], outputs[i, 1] = network.evaluate(memory, 0, i % 16, low, high)
         for j in range(2):
             slopes[j, i % 16] = min(max(targets[i, j] - outputs[i, j], -3), 3)
         if i % 16 == 15:

@@ -1,5 +1,6 @@
 """Seeded comparisons with CharLS and with libjpeg, in both directions."""
 
+import hashlib
 import random
 
 import imagecodecs
@@ -40,7 +41,7 @@ def test_charls_writes_the_same_scans(bits, interleave):
 
 
 @pytest.mark.parametrize("content", CONTENTS)
-@pytest.mark.parametrize(("shape", "bits"), [((300, 1000), 16), ((200, 500, 3), 8), ((3, 140_000), 8)])
+@pytest.mark.parametrize(("shape", "bits"), [((300, 1000), 16), ((200, 500, 3), 8), ((9, 65535), 8)])
 def test_images_of_several_batches(shape, bits, content):
     image = make_image(shape, bits, content)
     theirs = bytes(imagecodecs.jpegls_encode(image, out=5 * image.nbytes))
@@ -52,9 +53,12 @@ def test_images_of_several_batches(shape, bits, content):
 def test_runs_of_every_length():
     lengths = [*range(70), *(2**n + d for n in range(7, 17) for d in (-1, 0, 1)), 0, 0, 1, 0]
     row = np.concatenate([np.r_[np.zeros(length), 9] for length in lengths]).astype(np.uint8)[None]
-    for image in (row, row[:, ::-1], row[:, :-20], np.zeros((2, 3_000_000), np.uint8)):
+    images = (row, row[:, ::-1], row[:, :-20], np.zeros((2, 3_000_000), np.uint8))
+    # Digests of the scans that CharLS 2.4.3 writes. That of later imagecodecs refuses rows so long.
+    digests = ("65e8cd51d8d10403", "b6df97cf46dbc414", "2cee201902a4ce54", "78cb9792f8ec1c89")
+    for image, digest in zip(images, digests, strict=True):
         data = imcodec.encode(image)
-        assert from_first_scan(data) == from_first_scan(bytes(imagecodecs.jpegls_encode(np.ascontiguousarray(image))))
+        assert hashlib.sha256(from_first_scan(data)).hexdigest()[:16] == digest
         assert_same(imcodec.decode(data), image)
 
 

@@ -5,7 +5,6 @@ import io
 import json
 import warnings
 
-import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image, UnidentifiedImageError
@@ -17,7 +16,7 @@ from tests.support import SHARED, make_image, needs_shared, run_python
 
 JFIF = b"\xff\xe0\x00\x10JFIF\0\1\1\0\0\1\0\1\0\0"
 COMMENT_LIKE_A_FRAME = b"\xff\xfe\x00\x06\xff\xf7\xff\xc0"
-SPIFF = imagecodecs.jpegls_encode(make_image((13, 21)))[2:46]
+SPIFF = imcodec.encode(make_image((13, 21)), spiff=True)[2:46]
 
 
 @pytest.mark.parametrize("start", [b"", JFIF, COMMENT_LIKE_A_FRAME, SPIFF, b"\xff\xff"])
