@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.reader import Window
 from imcodec._core.samples import SAMPLE_TYPES, full_bits
@@ -82,11 +83,11 @@ class Header(NamedTuple):
 
     @property
     def tiles_down(self) -> int:
-        return -(-self.height // self.tile_height)
+        return ceil_divide(self.height, self.tile_height)
 
     @property
     def tiles_across(self) -> int:
-        return -(-self.width // self.tile_width)
+        return ceil_divide(self.width, self.tile_width)
 
     @property
     def tiles(self) -> int:

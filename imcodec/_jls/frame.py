@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.info import Presets
 from imcodec._jls.parameters import Coding
 
@@ -10,10 +11,6 @@ MAX_COMPONENTS = 255
 MAX_SIZE = 2**32 - 1  # of the height, the width and the restart interval
 
 Sampling = tuple[tuple[int, int], ...]
-
-
-def ceil_divide(dividend: int, divisor: int) -> int:
-    return -(-dividend // divisor)
 
 
 class Frame:

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from imcodec._core import checks
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import InputError
 from imcodec._core.info import Presets
 from imcodec._jls.color import TRANSFORMS
-from imcodec._jls.frame import INTERLEAVES, MAX_SIZE, Frame, Sampling, ceil_divide
+from imcodec._jls.frame import INTERLEAVES, MAX_SIZE, Frame, Sampling
 from imcodec._jls.parameters import MAX_NEAR, NO_PRESETS
 
 _FACTORS = range(1, 5)

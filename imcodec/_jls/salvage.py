@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._jls.decoding import Decoding, Task
 from imcodec._jls.extents import Extent, is_cut, without_zero_tail
-from imcodec._jls.frame import Scan, ceil_divide
+from imcodec._jls.frame import Scan
 from imcodec._jls.parameters import known_mistake
 from imcodec._jls.placing import Placed, place_pieces
 from imcodec._jls.scan.decoder import Deliver

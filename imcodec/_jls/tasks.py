@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.workers import Workers
-from imcodec._jls.frame import Frame, Scan, ceil_divide
+from imcodec._jls.frame import Frame, Scan
 
 T = TypeVar("T")
 

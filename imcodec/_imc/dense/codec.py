@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.errors import CorruptError
 from imcodec._imc.dense.canvas import MARGIN
 from imcodec._imc.dense.history import MAX_WIDTH
@@ -22,21 +23,17 @@ _TILE_PIXELS = 1 << 20
 _TILE_SAMPLES = 1 << 22
 
 
-def _parts(size: int, most: int) -> int:
-    return -(-size // most)
-
-
 def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
     """One tile for a small frame; else an even number of equal ones, as near to square as may be."""
     most = min(_TILE_PIXELS, _TILE_SAMPLES // min(channels, _PANEL_CHANNELS))
-    needed = _parts(height * width, most)
+    needed = ceil_divide(height * width, most)
     if needed == 1:
         return height, width
 
     def waste(across: int) -> tuple[int, int, int]:
-        down = min(_parts(needed, across), height)
+        down = min(ceil_divide(needed, across), height)
         down += down * across % 2
-        tall, wide = _parts(height, down), _parts(width, across)
+        tall, wide = ceil_divide(height, down), ceil_divide(width, across)
         return down * across * (tall + wide), tall, wide  # the length of all edges, where prediction is poor
 
     ideal = math.isqrt(needed * width // height)
@@ -45,9 +42,9 @@ def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
 
 def _panels(tile: np.ndarray) -> Iterator[np.ndarray]:
     height, width, channels = tile.shape
-    deep = _parts(channels, _parts(channels, _PANEL_CHANNELS))
-    wide = _parts(width, _parts(width, min(MAX_WIDTH, _PANEL_ROW_SAMPLES // deep)))
-    tall = _parts(height, _parts(height, min(_PANEL_PIXELS, _PANEL_SAMPLES // deep) // (wide + MARGIN)))
+    deep = even_share(channels, _PANEL_CHANNELS)
+    wide = even_share(width, min(MAX_WIDTH, _PANEL_ROW_SAMPLES // deep))
+    tall = even_share(height, min(_PANEL_PIXELS, _PANEL_SAMPLES // deep) // (wide + MARGIN))
     for y in range(0, height, tall):
         for x in range(0, width, wide):
             for channel in range(0, channels, deep):

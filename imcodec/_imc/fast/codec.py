@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.errors import CorruptError
 from imcodec._core.samples import read_only
 from imcodec._imc.fast.choosing import choose_tables
@@ -30,18 +31,13 @@ _FEWEST_PIXELS = 64 * 64  # that are worth the headers of their channels
 _ESCAPES, _DECODING, _ENCODING, _COSTS = build_tables()
 
 
-def _even_share(length: int, most: int) -> int:
-    """The length of the fewest equal pieces, of at most `most`, that cover `length`."""
-    return -(-length // -(-length // most))
-
-
 def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
     """Bands as high as a part, since rows are lanes, and as wide as the frame, since those need no copying."""
     pixels = min(max(_LARGE_TILE // channels, _FEWEST_PIXELS), _TILE_PIXELS, max(_LARGEST_TILE // channels, 1))
     rows = min(height, MAX_ROWS, max(pixels // MAX_ROWS // LANES * LANES, LANES), pixels)
-    columns = _even_share(width, pixels // rows)
+    columns = even_share(width, pixels // rows)
     rows *= max(_SMALL_TILE // (rows * columns * channels), 1)
-    return min(-(-_even_share(height, rows) // LANES) * LANES, rows, height), columns
+    return min(ceil_divide(even_share(height, rows), LANES) * LANES, rows, height), columns
 
 
 def _parts(tile: np.ndarray) -> Iterable[np.ndarray]:
