@@ -57,6 +57,12 @@ def top_bits(word: int, count: int) -> int:
 
 
 @inline
+def low_bits(word: int, count: int) -> int:
+    """The lowest 0 to 62 bits of a word."""
+    return word & ((1 << count) - 1)
+
+
+@inline
 def bit_length(value: int) -> int:
     """As `int.bit_length`, for a value that is not negative."""
     return 64 - leading_zeros(value)

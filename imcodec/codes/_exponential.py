@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from imcodec._core.bitstream import Writer, bit_length
+from imcodec._core.bitstream import Writer, bit_length, low_bits
 from imcodec._core.jit import inline, kernel
 from imcodec.codes._base import Decoder, Encoder, IntegerCode, binary
 from imcodec.codes._checks import MAX_VALUE, VALUE_BITS
@@ -13,7 +13,6 @@ from imcodec.codes._fields import (
     TOO_LARGE,
     ZEROS,
     Read,
-    low_bits,
     read_all,
     read_binary,
     read_offset,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imcodec._core.bitstream import MAX_BITS, Writer, bit_length, peek, start_writing, top_bits, write_bits
+from imcodec._core.bitstream import MAX_BITS, Writer, bit_length, low_bits, peek, start_writing, top_bits, write_bits
 from imcodec._core.intrinsics import get, leading_zeros, put
 from imcodec._core.jit import inline
 from imcodec.codes._checks import MAX_VALUE
@@ -22,12 +22,6 @@ TOO_LARGE = -1  # read in place of a value over MAX_VALUE
 Read = tuple[int, int]
 
 _HALF = 32
-
-
-@inline
-def low_bits(word: int, count: int) -> int:
-    """The lowest 0 to 62 bits of a word."""
-    return word & ((1 << count) - 1)
 
 
 @inline

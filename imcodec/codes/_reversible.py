@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core import checks
-from imcodec._core.bitstream import Writer, bit_length, write_bits
+from imcodec._core.bitstream import Writer, bit_length, low_bits, write_bits
 from imcodec._core.errors import CorruptError, TruncatedError
 from imcodec._core.jit import inline, kernel
 from imcodec.codes import _checks
@@ -17,7 +17,6 @@ from imcodec.codes._fields import (
     TOO_LARGE,
     ZEROS,
     Read,
-    low_bits,
     mirrored,
     read_all,
     read_binary,

@@ -5,7 +5,7 @@ Both directions move a whole word at a time. Callers check positions against the
 
 import numpy as np
 
-from imcodec._core.bitstream import bit_length
+from imcodec._core.bitstream import bit_length, low_bits
 from imcodec._core.intrinsics import load_le64, shift_right, store_le64, trailing_zeros
 from imcodec._core.jit import inline
 
@@ -15,11 +15,6 @@ _MAX_ZEROS = 25
 
 # A writer: the index of the first finished byte, a word whose low bits go before it, and how many of them there are.
 Writer = tuple[int, int, int]
-
-
-@inline
-def low_bits(word: int, count: int) -> int:
-    return word & ((1 << count) - 1)
 
 
 @inline
