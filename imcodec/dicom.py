@@ -7,7 +7,9 @@ __all__: list[str] = []
 
 
 def _register() -> None:
-    from imcodec._formats import dicom, dicom_frames, dicom_plugin
+    from imcodec._formats import dicom
+    from imcodec._formats.dicom import frames as dicom_frames
+    from imcodec._plugins import pydicom as dicom_plugin
 
     try:
         from pydicom.pixels import get_decoder, get_encoder

@@ -3,13 +3,13 @@
 The formats are "JPEG-LS" and "IMC". The four enumerations are those of pillow-jpls, for its `spiff` option.
 """
 
-from imcodec._pillow.spiff import SpiffColorSpace, SpiffCompressionType, SpiffProfileId, SpiffResolutionUnits
+from imcodec._plugins.pillow.spiff import SpiffColorSpace, SpiffCompressionType, SpiffProfileId, SpiffResolutionUnits
 
 __all__ = ["SpiffColorSpace", "SpiffCompressionType", "SpiffProfileId", "SpiffResolutionUnits"]
 
 
 def _register_with_imageio() -> None:
-    from imcodec._pillow import imageio_plugin
+    from imcodec._plugins.pillow import imageio_plugin
 
     imageio_plugin.register()
 
@@ -17,8 +17,8 @@ def _register_with_imageio() -> None:
 def _register() -> None:
     from PIL import Image
 
-    from imcodec._pillow import reading, writing
-    from imcodec._pillow.after_import import after_import
+    from imcodec._plugins.pillow import reading, writing
+    from imcodec._plugins.pillow.after_import import after_import
 
     for kind, extensions, mime, save, save_all in (
         (reading.JlsImageFile, [".jls", ".jpls"], "image/jls", writing.save_jls, writing.save_all_jls),

@@ -10,8 +10,8 @@ from tests.support import ROOT, make_image, run_python
 LAYERS = [
     {"_core"},
     {"_jls", "_imc", "codes"},
-    {"_api", "_formats", "__init__"},
-    {"_cli", "_evaluation", "__main__", "pillow", "_pillow", "dicom", "zarr"},
+    {"_api", "_formats", "_conversion", "__init__"},
+    {"_cli", "_evaluation", "__main__", "pillow", "_plugins", "dicom", "zarr"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
 

@@ -6,8 +6,8 @@ one that holds bits. Callers check positions against the buffer: nothing here do
 
 import numpy as np
 
-from imcodec._core.intrinsics import leading_zeros, load_be64, shift_right, store_be64
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import leading_zeros, load_be64, shift_right, store_be64
 
 SLACK = 8
 MAX_BITS = 56  # the most that one call moves: a word, less the bits of an unfinished byte

@@ -13,7 +13,7 @@ from imcodec._core.samples import as_samples
 from imcodec._core.workers import Progress
 from imcodec._evaluation.codecs import CODECS
 from imcodec._evaluation.comparison import describe_image
-from imcodec._evaluation.trace import Trace, trace
+from imcodec._jls.scan.plain import Trace, trace
 from imcodec.codes._golomb import truncated_binary
 
 _LEAST_REACH = 4  # a histogram shows errors of at least this size

@@ -11,7 +11,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from imcodec._evaluation.analysis import Analysis
-from imcodec._evaluation.trace import context_activity
+from imcodec._jls.scan.plain import context_activity
 
 CREATOR = "imcodec analyze"
 FORMATS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}  # each suffix, and its key for the creator

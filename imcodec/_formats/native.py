@@ -12,7 +12,7 @@ from imcodec._core.errors import UnsupportedError
 from imcodec._core.samples import full_bits
 from imcodec._core.source import FileSource
 from imcodec._formats import jpeg, palette_record
-from imcodec._formats.fitting import palette_with_alpha, require_one_frame
+from imcodec._formats.adapting import palette_with_alpha, require_one_frame
 from imcodec._formats.picture import Context, Picture, shape_of
 from imcodec._imc.header import MAGIC
 from imcodec._imc.reader import ImcReader

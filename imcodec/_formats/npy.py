@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from imcodec._core.errors import TruncatedError, UnsupportedError
 from imcodec._core.samples import full_bits
-from imcodec._formats.fitting import apply_palette
+from imcodec._formats.adapting import apply_palette
 from imcodec._formats.picture import Context, Picture, library_errors, sample_type
 
 _MANY_CHANNELS = 32  # more than this are likelier to be the columns of a volume

@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from imcodec._core.errors import Error
-from imcodec._formats.fitting import with_colors
+from imcodec._formats.adapting import with_colors
 from imcodec._formats.picture import Picture, one_frame, unsigned_type
 
 _COLORS = "palette:colors"

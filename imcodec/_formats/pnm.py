@@ -12,7 +12,7 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
-from imcodec._formats.fitting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
+from imcodec._formats.adapting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
 from imcodec._formats.picture import Context, Picture, one_frame, shape_of, unsigned_type
 from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC
 

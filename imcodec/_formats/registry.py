@@ -49,19 +49,19 @@ def identify(file: BinaryIO) -> str | None:
     if name in (None, "tiff") and module("dicom").is_dicom(head):  # DICOM's preamble may be a TIFF header
         return "dicom"
     if name == "jpeg":
-        return "other" if module("other").is_ordinary_jpeg(file) else "native"
-    return name or ("other" if module("other").recognises(file) else None)
+        return "via_pillow" if module("via_pillow").is_ordinary_jpeg(file) else "native"
+    return name or ("via_pillow" if module("via_pillow").recognises(file) else None)
 
 
 def for_suffix(suffix: str) -> str | None:
     """The name of the module for a lower-case suffix with its dot, or None if no image format has it."""
-    return _SUFFIXES.get(suffix) or ("other" if module("other").format_of(suffix) else None)
+    return _SUFFIXES.get(suffix) or ("via_pillow" if module("via_pillow").format_of(suffix) else None)
 
 
 def format_name(suffix: str) -> str | None:
     """What is the same for the suffixes of one format, such as .tif and .tiff."""
     name = for_suffix(suffix)
-    return module("other").format_of(suffix) if name == "other" else SUFFIX_METHODS.get(suffix, name)
+    return module("via_pillow").format_of(suffix) if name == "via_pillow" else SUFFIX_METHODS.get(suffix, name)
 
 
 def is_of_format(file: BinaryIO, suffix: str) -> bool:
@@ -72,7 +72,7 @@ def is_of_format(file: BinaryIO, suffix: str) -> bool:
     if name == "native":
         file.seek(0)
         return (file.read(len(MAGIC)) == MAGIC) == (SUFFIX_METHODS[suffix] != "jls")
-    return name != "other" or module("other").recognises(file, [format_name(suffix)])
+    return name != "via_pillow" or module("via_pillow").recognises(file, [format_name(suffix)])
 
 
 def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> Picture:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from imcodec._conversion.compare import lost_metadata
 from imcodec._core.errors import InputError, UnsupportedError
-from imcodec._formats.compare import lost_metadata
-from imcodec._formats.fitting import apply_palette
+from imcodec._formats.adapting import apply_palette
 from imcodec._formats.picture import Picture, shape_of
 from imcodec._formats.text_keys import EXTRA_SAMPLES, OF_WHOLE_STACK, PHOTOMETRIC
 

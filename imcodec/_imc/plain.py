@@ -4,8 +4,8 @@ import numpy as np
 
 from imcodec._core.bitstream import SLACK, padded, peek, start_writing, top_bits, write_bits
 from imcodec._core.errors import CorruptError
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import kernel
+from imcodec._core.jit.intrinsics import get, put
 
 
 def plain_size(count: int, depth: int) -> int:

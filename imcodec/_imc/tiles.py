@@ -11,8 +11,8 @@ import numpy as np
 from imcodec._core.errors import CorruptError
 from imcodec._core.samples import read_only, value_range
 from imcodec._core.workers import Workers
-from imcodec._imc import levels
-from imcodec._imc.level_search import choose_tables, survey
+from imcodec._imc.layout import levels
+from imcodec._imc.layout.level_search import choose_tables, survey
 from imcodec._imc.methods import Method
 from imcodec._imc.plain import pack_plain, plain_size, unpack_plain
 from imcodec._imc.records import pack_record

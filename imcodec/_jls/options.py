@@ -8,9 +8,9 @@ from imcodec._core import checks
 from imcodec._core.division import ceil_divide
 from imcodec._core.errors import InputError
 from imcodec._core.info import Presets
-from imcodec._jls.color import TRANSFORMS
-from imcodec._jls.frame import INTERLEAVES, MAX_SIZE, Frame, Sampling
-from imcodec._jls.parameters import MAX_NEAR, NO_PRESETS
+from imcodec._jls.metadata.color_transforms import TRANSFORMS
+from imcodec._jls.syntax.frame import INTERLEAVES, MAX_SIZE, Frame, Sampling
+from imcodec._jls.syntax.parameters import MAX_NEAR, NO_PRESETS
 
 _FACTORS = range(1, 5)
 

@@ -13,13 +13,13 @@ from imcodec._core.metadata import Metadata
 from imcodec._core.reader import Window
 from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Workers
-from imcodec._jls.description import Description
-from imcodec._jls.markers import SOS, marker
-from imcodec._jls.parser import Parser
-from imcodec._jls.targets import PlaneTarget, Target, WindowTarget
+from imcodec._jls.decoding.targets import PlaneTarget, Target, WindowTarget
+from imcodec._jls.metadata.description import Description
+from imcodec._jls.syntax.markers import SOS, marker
+from imcodec._jls.syntax.parser import Parser
 
 if TYPE_CHECKING:
-    from imcodec._jls.decoding import Decoding
+    from imcodec._jls.decoding.scans import Decoding
 
 _CALLER = 5  # frames from a warning up to the code that called `decode` or `imread`
 _SHORT_HEADER = 128
@@ -73,7 +73,7 @@ class JlsReader:
         return planes
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
-        from imcodec._jls.salvage import Salvaging  # imports numba
+        from imcodec._jls.decoding.salvage import Salvaging  # imports numba
 
         whole = Window(range(1), range(self.info.height), range(self.info.width))
         self._find_end()
@@ -115,7 +115,7 @@ class JlsReader:
 
 @functools.cache
 def _decoding_class() -> type["Decoding"]:
-    from imcodec._jls.decoding import Decoding  # imports numba
+    from imcodec._jls.decoding.scans import Decoding  # imports numba
 
     return Decoding
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from imcodec._core.division import ceil_divide
 from imcodec._core.workers import Workers
-from imcodec._jls.frame import Frame, Scan
+from imcodec._jls.syntax.frame import Frame, Scan
 
 T = TypeVar("T")
 

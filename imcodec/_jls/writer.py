@@ -11,13 +11,13 @@ from imcodec._core.errors import InputError
 from imcodec._core.metadata import NO_METADATA, Metadata
 from imcodec._core.samples import Samples, as_samples, value_range
 from imcodec._core.workers import Workers
-from imcodec._jls import color
-from imcodec._jls.extension import Extension
-from imcodec._jls.frame import MAX_COMPONENTS, MAX_SIZE, Frame, Scan
-from imcodec._jls.headers import lay_out
-from imcodec._jls.markers import EOI, marker
+from imcodec._jls.metadata import color_transforms
+from imcodec._jls.metadata.extension import Extension
 from imcodec._jls.options import Options, check_options, frame_for_planes
-from imcodec._jls.parameters import resolve
+from imcodec._jls.syntax.frame import MAX_COMPONENTS, MAX_SIZE, Frame, Scan
+from imcodec._jls.syntax.headers import lay_out
+from imcodec._jls.syntax.markers import EOI, marker
+from imcodec._jls.syntax.parameters import resolve
 from imcodec._jls.tasks import share_out, worth_threads
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ class _Encoding:
         }
         unmet = [need for need, met in needs.items() if not met]
         if asked == "auto":
-            return None if unmet else color.choose(self._planes, frame.precision)
+            return None if unmet else color_transforms.choose(self._planes, frame.precision)
         if unmet:
             raise InputError(f"color_transform {asked!r} needs {unmet[0]}")
         return asked
@@ -191,7 +191,7 @@ class _Encoding:
             if scan.point_transform:
                 block >>= scan.point_transform
         if self._color_transform is not None:
-            color.forward(self._color_transform, blocks, precision)
+            color_transforms.forward(self._color_transform, blocks, precision)
 
     def write(self, write: Write, workers: Workers) -> None:
         choices = (self._frame, self._options, self._interleave, self._color_transform, self._extension)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from imcodec._core.bitstream import MAX_BITS, Writer, bit_length, low_bits, peek, start_writing, top_bits, write_bits
-from imcodec._core.intrinsics import get, leading_zeros, put
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import get, leading_zeros, put
 from imcodec.codes._checks import MAX_VALUE
 
 PADDING = 64  # bytes: more than the bounded fields of any codeword, and the word that `peek` loads after them

@@ -11,8 +11,9 @@ import pytest
 from PIL import Image
 
 import imcodec
-from imcodec._cli import batch, plan
-from imcodec._cli.drafts import Drafts
+from imcodec._cli import batch
+from imcodec._cli.convert import plan
+from imcodec._cli.convert.drafts import Drafts
 from imcodec._core import atomic
 from imcodec._formats import npy
 from tests.support import assert_same, make_image

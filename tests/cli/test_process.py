@@ -133,7 +133,7 @@ main(["convert", "a.npy", "a.ppm"])
     assert os.listdir(tmp_path) == ["a.npy"]
 
 
-@pytest.mark.parametrize("module", ["argparse", "numpy", "imcodec._cli.convert", "imcodec._cli.converting"])
+@pytest.mark.parametrize("module", ["argparse", "numpy", "imcodec._cli.convert", "imcodec._cli.convert.execution"])
 @pytest.mark.parametrize("reaction", ["raise", "raise ImportError"])
 def test_ctrl_c_while_modules_load_shows_no_traceback(module, reaction):
     code = f"""

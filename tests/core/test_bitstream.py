@@ -1,8 +1,8 @@
 import numpy as np
 
 from imcodec._core.bitstream import MAX_BITS, SLACK, finish_writing, peek, start_writing, top_bits, write_bits
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import kernel
+from imcodec._core.jit.intrinsics import get, put
 
 
 @kernel

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from imcodec._core.jit import kernel
+from imcodec._core.jit.vector import convert, load, mask_bits, reinterpret, shuffler, splat, store, total, where
 from imcodec._core.predictor import med
-from imcodec._core.vector import convert, load, mask_bits, reinterpret, shuffler, splat, store, total, where
 
 reverse = shuffler(*range(7, -1, -1))
 

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import png
 
-from imcodec._formats.conversion import Request, prepare
+from imcodec._conversion.files import Request, prepare
 from imcodec._formats.picture import Context
 from imcodec._formats.registry import read_picture
 

@@ -6,8 +6,8 @@ import zlib
 
 import numpy as np
 
-from tests.dense import reference as dense
-from tests.fast import reference as fast
+from tests.imc.dense import reference as dense
+from tests.imc.fast import reference as fast
 
 TYPES = ("uint8", "uint16", "int8", "int16", "bool")
 

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 import imcodec
-from imcodec._imc import levels
+from imcodec._imc.layout import levels
 from tests.imc.building import take_apart
 from tests.support import TESTIMAGES, assert_same, make_image, scramble
 

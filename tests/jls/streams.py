@@ -8,8 +8,8 @@ import libjpeg
 import numpy as np
 
 import imcodec
-from imcodec._jls.frame import INTERLEAVES
-from imcodec._jls.markers import LSE, SOS, marker, segment
+from imcodec._jls.syntax.frame import INTERLEAVES
+from imcodec._jls.syntax.markers import LSE, SOS, marker, segment
 
 SOI, EOI = b"\xff\xd8", b"\xff\xd9"
 

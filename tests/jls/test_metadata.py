@@ -9,8 +9,8 @@ from PIL import Image
 import imcodec
 from imcodec import Metadata
 from imcodec._core.source import MemorySource
-from imcodec._jls.markers import APP0, COM, LSE, SOS, marker, segment
 from imcodec._jls.reader import JlsReader
+from imcodec._jls.syntax.markers import APP0, COM, LSE, SOS, marker, segment
 from tests.jls.streams import EOI, before_scan, frame_header, scan_of
 from tests.support import assert_same, make_image, scramble
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import imcodec
-from imcodec._jls.markers import APP0, COM, DNL, DRI, LSE, segment
+from imcodec._jls.syntax.markers import APP0, COM, DNL, DRI, LSE, segment
 from tests.jls.streams import (
     EOI,
     SOI,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import imcodec
-from imcodec._jls import decoding
+from imcodec._jls.decoding import scans as decoding
 from tests.jls.streams import restart_markers
 from tests.support import assert_same, make_image
 

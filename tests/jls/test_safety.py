@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import imcodec
-from imcodec._jls.markers import DRI, LSE, segment
+from imcodec._jls.syntax.markers import DRI, LSE, segment
 from tests.jls.streams import before_scan
 from tests.support import ROOT, make_image
 

@@ -10,7 +10,7 @@ from PIL import Image, ImageFile, ImageSequence
 
 import imcodec
 import imcodec.pillow
-from imcodec._formats.pillow_images import from_pillow, to_pillow
+from imcodec._formats.via_pillow.images import from_pillow, to_pillow
 from tests.support import SHARED, assert_same, make_image, needs_shared, run_python
 
 FORMATS = ["JPEG-LS", "IMC"]

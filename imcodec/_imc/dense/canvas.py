@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import get, put
 from imcodec._imc.dense.numerics import stir
 
 MARGIN = 4  # columns between the end of a row and the start of the next

@@ -8,8 +8,8 @@ import numpy as np
 from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.errors import CorruptError
 from imcodec._imc.dense.canvas import MARGIN
-from imcodec._imc.dense.history import MAX_WIDTH
 from imcodec._imc.dense.panels import decode_panel, encode_panel
+from imcodec._imc.dense.prediction.history import MAX_WIDTH
 from imcodec._imc.methods import Tick
 
 # The limits of a panel, which are part of the format. Pixels and samples are counted with the canvas's margin.

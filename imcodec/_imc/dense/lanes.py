@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from imcodec._core.intrinsics import element_pointer
 from imcodec._core.jit import inline
-from imcodec._core.vector import Vector, pick_lanes, shuffler, splat
+from imcodec._core.jit.intrinsics import element_pointer
+from imcodec._core.jit.vector import Vector, pick_lanes, shuffler, splat
 
 LANES = 16  # of float32 or int32: one cache line
 _INDEX = ir.IntType(32)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get
 from imcodec._core.jit import inline
-from imcodec._core.vector import load, store
+from imcodec._core.jit.intrinsics import get
+from imcodec._core.jit.vector import load, store
 from imcodec._imc.dense.lanes import LANES
 
 BLOCK = 16  # pixels of a row that are coded between two updates of a matrix

@@ -4,21 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._core.jit.vector import load, shuffler, splat
 from imcodec._core.memory import aligned_zeros
-from imcodec._core.vector import load, shuffler, splat
-from imcodec._imc.dense import network, predictor
-from imcodec._imc.dense.coder import Coder
-from imcodec._imc.dense.contexts import fetch_tallies, find_origins, scale_class
-from imcodec._imc.dense.distribution import Bell, slopes
-from imcodec._imc.dense.history import NE, SCALE, N, W, new_history, record
+from imcodec._imc.dense.entropy.contexts import fetch_tallies, find_origins, scale_class
+from imcodec._imc.dense.entropy.distribution import Bell, slopes
+from imcodec._imc.dense.entropy.mixer import Mixer, new_mixer
+from imcodec._imc.dense.entropy.range_coder import Coder
+from imcodec._imc.dense.entropy.values import Outlook, central_window, code_value
 from imcodec._imc.dense.lanes import join, pack
 from imcodec._imc.dense.matrices import BLOCK
-from imcodec._imc.dense.mixer import Mixer, new_mixer
-from imcodec._imc.dense.neighbours import Site, baseline, differences
 from imcodec._imc.dense.numerics import HALF, ONE, PER_OCTAVE, ZERO, clamp, clamp_lanes, exp2, log_ratios
-from imcodec._imc.dense.scale import (
+from imcodec._imc.dense.prediction import network, predictor
+from imcodec._imc.dense.prediction.history import NE, SCALE, N, W, new_history, record
+from imcodec._imc.dense.prediction.neighbours import Site, baseline, differences
+from imcodec._imc.dense.prediction.scale import (
     SCALE_N,
     SCALE_NEE,
     SCALE_W,
@@ -29,7 +30,6 @@ from imcodec._imc.dense.scale import (
     note_error,
     smoothed_scale,
 )
-from imcodec._imc.dense.values import Outlook, central_window, code_value
 
 _LEAST_UNIT = np.float32(0.1)  # added to the scale by which the network's inputs are measured
 _OFFSET_GAINS = (0.5, 0.5, 0.5, 2.0)

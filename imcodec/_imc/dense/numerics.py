@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline
-from imcodec._core.vector import convert, lane_numbers, reinterpret
+from imcodec._core.jit.vector import convert, lane_numbers, reinterpret
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 OCTAVE = np.float32(2**23)  # what doubling a float adds to its bits

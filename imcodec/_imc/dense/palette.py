@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.samples import read_only
 from imcodec._imc.dense.numerics import spread, stir
 

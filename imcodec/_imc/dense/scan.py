@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import lane_numbers, splat, store, where
-from imcodec._imc.dense import history, matches
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._core.jit.vector import lane_numbers, splat, store, where
 from imcodec._imc.dense.canvas import Canvas, copy_pixels, key_of, paint, position, sample, stride
-from imcodec._imc.dense.coder import BIT, Coder, close, overran, spent
-from imcodec._imc.dense.flats import NOT_FLAT, code_flat_block, flat_context, is_flat, note_block
-from imcodec._imc.dense.gates import note_no_flag
+from imcodec._imc.dense.entropy.range_coder import BIT, Coder, close, overran, spent
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.model import Model, code_sample, finish_block, start_block
-from imcodec._imc.dense.neighbours import locate
-from imcodec._imc.dense.repeats import (
+from imcodec._imc.dense.prediction import history
+from imcodec._imc.dense.prediction.neighbours import locate
+from imcodec._imc.dense.prediction.spikes import hide_spike
+from imcodec._imc.dense.repeats import matches
+from imcodec._imc.dense.repeats.flats import NOT_FLAT, code_flat_block, flat_context, is_flat, note_block
+from imcodec._imc.dense.repeats.gates import note_no_flag
+from imcodec._imc.dense.repeats.pixels import (
     FIRST_CANDIDATE,
     MODELLED,
     NO_GATE,
@@ -24,7 +26,6 @@ from imcodec._imc.dense.repeats import (
     try_candidates,
     worth_trying,
 )
-from imcodec._imc.dense.spikes import hide_spike
 
 
 @inline

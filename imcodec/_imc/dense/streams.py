@@ -4,10 +4,10 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError
 from imcodec._imc.dense.canvas import Canvas, new_canvas
-from imcodec._imc.dense.coder import Coder, length, new_decoder, new_encoder
-from imcodec._imc.dense.flats import new_flats
+from imcodec._imc.dense.entropy.range_coder import Coder, length, new_decoder, new_encoder
 from imcodec._imc.dense.model import new_model
-from imcodec._imc.dense.repeats import new_repeats
+from imcodec._imc.dense.repeats.flats import new_flats
+from imcodec._imc.dense.repeats.pixels import new_repeats
 from imcodec._imc.dense.scan import code_rows
 from imcodec._imc.methods import Tick
 

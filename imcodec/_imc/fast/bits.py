@@ -6,8 +6,8 @@ Both directions move a whole word at a time. Callers check positions against the
 import numpy as np
 
 from imcodec._core.bitstream import bit_length, low_bits
-from imcodec._core.intrinsics import load_le64, shift_right, store_le64, trailing_zeros
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import load_le64, shift_right, store_le64, trailing_zeros
 
 # A number is a Rice code while its quotient is at most UNARY. After that, each zero doubles the range.
 UNARY = 4

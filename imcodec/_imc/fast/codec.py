@@ -8,15 +8,15 @@ import numpy as np
 from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.errors import CorruptError
 from imcodec._core.samples import read_only
-from imcodec._imc.fast.choosing import choose_tables
 from imcodec._imc.fast.decoder import SLACK, decode_samples
 from imcodec._imc.fast.encoder import FIRST_KEY, code_symbols, find_symbols, finish_part
-from imcodec._imc.fast.fitting import fit_predictors
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, read_header
 from imcodec._imc.fast.history import start_history
+from imcodec._imc.fast.least_squares import fit_predictors
 from imcodec._imc.fast.rans import choose_state_count
 from imcodec._imc.fast.sampling import gather_points
 from imcodec._imc.fast.stillness import find_stillness
+from imcodec._imc.fast.table_selection import choose_tables
 from imcodec._imc.fast.tables import build_tables
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS
 from imcodec._imc.fast.workspace import Workspace, borrow

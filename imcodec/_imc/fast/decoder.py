@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import (
+from imcodec._core.jit.intrinsics import get, trailing_zeros
+from imcodec._core.jit.vector import (
     convert,
     gather,
     lane_numbers,

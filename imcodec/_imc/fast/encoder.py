@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.bitstream import bit_length, low_bits
-from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import convert, gather, load, mask_bits, splat, store
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit.vector import convert, gather, load, mask_bits, splat, store
 from imcodec._imc.fast import model, wavefront
 from imcodec._imc.fast.bits import prepend_number, writer_position
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, prepend_header

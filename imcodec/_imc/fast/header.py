@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._imc.fast.bits import Writer, prepend, prepend_number, read, read_number
 from imcodec._imc.fast.model import CONTEXTS
 from imcodec._imc.fast.predictors import (

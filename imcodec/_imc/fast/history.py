@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import load, splat, store, where
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._core.jit.vector import load, splat, store, where
 from imcodec._imc.fast.predictors import CORNER, FLOOR, PRECISION, REFERENCE, SPATIAL_TAPS, SPLIT, TAPS
 from imcodec._imc.fast.wavefront import (
     LANES,

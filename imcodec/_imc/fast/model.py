@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.vector import convert, mask_bits, reinterpret, splat, where
 from imcodec._core.predictor import med
-from imcodec._core.vector import convert, mask_bits, reinterpret, splat, where
 from imcodec._imc.fast.history import (
     ACTIVITIES,
     BANK,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
-from imcodec._core.vector import load, mask_bits, prefetch
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit.vector import load, mask_bits, prefetch
 from imcodec._imc.fast.predictors import NEIGHBOURS, SPATIAL_TAPS
 from imcodec._imc.fast.stillness import is_still
 from imcodec._imc.fast.wavefront import LANES, stored_channel

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel, subroutine
-from imcodec._core.vector import lane_numbers, load, mask_bits, splat, store, where
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit.vector import lane_numbers, load, mask_bits, splat, store, where
 from imcodec._imc.fast.history import WINDOW, hold
 from imcodec._imc.fast.predictors import CONSTANT, CORNER, EDGE, KIND
 from imcodec._imc.fast.wavefront import BATCH, LANES, MAX_CHANNELS, stored_channel

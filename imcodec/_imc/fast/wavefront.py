@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.vector import convert, lane_numbers, load, prefetch, shuffler, splat, store
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._core.jit.vector import convert, lane_numbers, load, prefetch, shuffler, splat, store
 
 LANES = 32  # rows in a group, which is predicted as one vector
 

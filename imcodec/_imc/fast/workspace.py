@@ -3,7 +3,7 @@
 import numpy as np
 
 from imcodec._core.memory import aligned_zeros
-from imcodec._imc.fast import fitting
+from imcodec._imc.fast import least_squares
 from imcodec._imc.fast.decoder import PENDING_SIZE
 from imcodec._imc.fast.history import HISTORY_SIZE
 from imcodec._imc.fast.model import CONTEXTS
@@ -30,9 +30,9 @@ class Workspace:
         self.pending = aligned_zeros(PENDING_SIZE, np.uint16)
         self.data = np.empty(0, np.uint8)
         # The rest is for encoding.
-        self.points = aligned_zeros(fitting.POINTS_SIZE, np.int16)
-        self.scaled = aligned_zeros(fitting.SCALED_SIZE, np.float32)
-        self.equations = np.zeros(fitting.EQUATIONS_SHAPE)
+        self.points = aligned_zeros(least_squares.POINTS_SIZE, np.int16)
+        self.scaled = aligned_zeros(least_squares.SCALED_SIZE, np.float32)
+        self.equations = np.zeros(least_squares.EQUATIONS_SHAPE)
         self.counts = aligned_zeros(MAX_CHANNELS * CONTEXTS * BINS, np.uint16)
         self.prices = aligned_zeros(2 * TABLES, np.float32)
         self.codes = aligned_zeros(MAX_CHANNELS * CONTEXTS * SYMBOLS, np.uint16)

@@ -5,15 +5,22 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.golomb import unfold
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.branches import outside, rarely
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._core.jit.vector import splat, store
 from imcodec._core.predictor import med
-from imcodec._core.vector import splat, store
-from imcodec._jls.frame import MAX_COMPONENTS
-from imcodec._jls.parameters import Coding
-from imcodec._jls.scan.branches import outside, rarely
-from imcodec._jls.scan.lines import FIRST_LINE
-from imcodec._jls.scan.model import (
+from imcodec._jls.scan.bit_reader import (
+    WINDOW_FIELDS,
+    bits_left,
+    needs_refill,
+    only_padding_left,
+    open_interval,
+    read_folded,
+    read_run,
+    refill,
+)
+from imcodec._jls.scan.contexts import (
     CORRECTION,
     LANES,
     MODEL_SIZE,
@@ -30,17 +37,10 @@ from imcodec._jls.scan.model import (
     upper_contexts,
     with_sign,
 )
+from imcodec._jls.scan.lines import FIRST_LINE
 from imcodec._jls.scan.runs import interruption_statistics, predict_interruption, run_order, update_interruption
-from imcodec._jls.scan.window import (
-    WINDOW_FIELDS,
-    bits_left,
-    needs_refill,
-    only_padding_left,
-    open_interval,
-    read_folded,
-    read_run,
-    refill,
-)
+from imcodec._jls.syntax.frame import MAX_COMPONENTS
+from imcodec._jls.syntax.parameters import Coding
 
 # How a call ends.
 DONE, INVALID, RAN_OUT, LEFT_OVER = range(4)

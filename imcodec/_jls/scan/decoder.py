@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._core.source import Source
-from imcodec._jls.frame import Scan
+from imcodec._jls.scan.contexts import gradient_table
 from imcodec._jls.scan.decode_kernel import DONE, INVALID, LEFT_OVER, RAN_OUT, WORK, decode_lines
 from imcodec._jls.scan.lines import LineBuffer, Shelf
-from imcodec._jls.scan.model import gradient_table
+from imcodec._jls.syntax.frame import Scan
 
 # Takes the samples of some units from a buffer. It may change them there.
 Deliver = Callable[[LineBuffer, range], None]

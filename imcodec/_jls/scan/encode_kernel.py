@@ -6,17 +6,13 @@ import numpy as np
 
 from imcodec._core.bitstream import SLACK
 from imcodec._core.golomb import fold, unfold
-from imcodec._core.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.branches import rarely
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit.vector import load, mask_bits, store, where
 from imcodec._core.predictor import med
-from imcodec._core.vector import load, mask_bits, store, where
-from imcodec._jls.frame import MAX_COMPONENTS
-from imcodec._jls.markers import RST0
-from imcodec._jls.parameters import Coding
-from imcodec._jls.scan.branches import rarely
-from imcodec._jls.scan.code_queue import CAPACITY, QUEUE_SIZE, queue_code, queue_error, write_queue
-from imcodec._jls.scan.lines import FIRST_LINE
-from imcodec._jls.scan.model import (
+from imcodec._jls.scan.bit_writer import CAPACITY, QUEUE_SIZE, queue_code, queue_error, write_queue
+from imcodec._jls.scan.contexts import (
     CORRECTION,
     FIELDS,
     LANES,
@@ -33,6 +29,7 @@ from imcodec._jls.scan.model import (
     upper_contexts,
     with_sign,
 )
+from imcodec._jls.scan.lines import FIRST_LINE
 from imcodec._jls.scan.runs import (
     MAX_RUN_BITS,
     MAX_RUN_INDEX,
@@ -43,6 +40,9 @@ from imcodec._jls.scan.runs import (
     update_interruption,
 )
 from imcodec._jls.scan.stuffing import stuff
+from imcodec._jls.syntax.frame import MAX_COMPONENTS
+from imcodec._jls.syntax.markers import RST0
+from imcodec._jls.syntax.parameters import Coding
 
 # The scratch arrays are the fields of one record, so that a single register points to them all.
 WORK = np.dtype(

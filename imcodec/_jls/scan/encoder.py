@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.bitstream import SLACK
-from imcodec._jls.frame import Scan
+from imcodec._jls.scan.contexts import gradient_table
 from imcodec._jls.scan.encode_kernel import WORK, encode_lines
 from imcodec._jls.scan.lines import LineBuffer, Shelf
-from imcodec._jls.scan.model import gradient_table
+from imcodec._jls.syntax.frame import Scan
 
 # Fills a buffer with the samples of some units.
 Load = Callable[[LineBuffer, range], None]

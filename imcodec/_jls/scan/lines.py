@@ -7,9 +7,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from imcodec._core.samples import read_only
-from imcodec._jls.frame import Scan
-from imcodec._jls.scan.model import LANES
+from imcodec._jls.scan.contexts import LANES
 from imcodec._jls.scan.pixels import join_pixels, split_pixels
+from imcodec._jls.syntax.frame import Scan
 
 FIRST_LINE = 2  # after a line of zeros, which lies above each interval, and the last line of the batch before
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import kernel
+from imcodec._core.jit.intrinsics import get, put
 
 
 @kernel

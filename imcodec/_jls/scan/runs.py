@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from imcodec._core.intrinsics import get, put
 from imcodec._core.jit import inline
-from imcodec._jls.scan.model import COUNT, FIELDS, MAGNITUDE, NEGATIVES, RUN_CONTEXTS
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._jls.scan.contexts import COUNT, FIELDS, MAGNITUDE, NEGATIVES, RUN_CONTEXTS
 
 MAX_RUN_INDEX = 31
 MAX_RUN_BITS = (1 << 17) + 64  # for a line of 2**32 pixels, at 2**15 to a bit

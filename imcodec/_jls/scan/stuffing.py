@@ -6,8 +6,8 @@ It is a pass of its own, seven bytes at a step, which leaves the coders a plain 
 import numpy as np
 
 from imcodec._core.bitstream import Writer, peek, write_bits
-from imcodec._core.intrinsics import get, leading_zeros, load_be64, put, shift_right, store_be64
 from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import get, leading_zeros, load_be64, put, shift_right, store_be64
 
 _ONES = 0x01010101010101  # a one in each of seven bytes
 

@@ -1,0 +1,1 @@
+"""Converting a file to another format, and comparing the result with its source."""

@@ -1,0 +1,176 @@
+"""Whatever else Pillow reads and writes.
+
+Pillow changes samples without a word in both directions. Sources go through `pillow_gaps`, and what it writes
+must always be read back and compared.
+"""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image, ImageSequence
+
+import imcodec
+from imcodec._core.errors import Error, LimitError, UnsupportedError
+from imcodec._formats import jpeg, timing
+from imcodec._formats.adapting import require_one_frame, require_unsigned
+from imcodec._formats.picture import REDUCED_COPIES, Context, Picture, library_errors, one_frame
+from imcodec._formats.via_pillow import gaps
+from imcodec._formats.via_pillow.images import from_pillow, to_pillow
+
+_NOT_RASTERS = ("BUFR", "EPS", "GRIB", "HDF5", "MPEG", "PDF", "WMF")
+_READ_ELSEWHERE = ("IMC", "JPEG-LS", "TIFF", "PNG")
+_LOSSY = ("JPEG", "MPO", "AVIF")
+_ANIMATED = ("GIF", "WEBP")
+_WIDE = ("JPEG2000", "IM")  # those with 16-bit grey
+_EXACT_OPTIONS: dict[str, dict[str, Any]] = {
+    "WEBP": {"lossless": True, "exact": True},
+    "GIF": {"optimize": False},
+    "JPEG2000": {"irreversible": False},
+}
+
+
+def format_of(suffix: str) -> str | None:
+    """Pillow's name for the image format of a suffix."""
+    name = Image.registered_extensions().get(suffix)
+    return None if name in _NOT_RASTERS else name
+
+
+def _open(file: BinaryIO, formats: list[str] | None = None) -> Image.Image:
+    Image.init()
+    file.seek(0)
+    try:
+        return Image.open(file, formats=formats or [f for f in Image.ID if f not in _NOT_RASTERS + _READ_ELSEWHERE])
+    except Image.DecompressionBombError as error:
+        raise LimitError(str(error)) from None
+
+
+@contextlib.contextmanager
+def without_pixel_limit() -> Iterator[None]:
+    """Lift Pillow's limit for the whole process. `Context.max_bytes` guards against the same files."""
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        yield
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
+
+
+def recognises(file: BinaryIO, formats: list[str] | None = None) -> bool:
+    try:
+        with library_errors("image"):
+            _open(file, formats)
+    except Error as error:
+        return isinstance(error, LimitError)
+    return True
+
+
+def is_ordinary_jpeg(file: BinaryIO) -> bool:
+    """Whether a file that starts as every kind of JPEG does is one for Pillow."""
+    file.seek(0)
+    try:
+        imcodec.info(file)
+    except Error:
+        return recognises(file, ["JPEG"])
+    return False
+
+
+def read(file: BinaryIO, context: Context) -> list[Picture]:
+    data = file.read()
+    with library_errors("image"):
+        image, unloaded = _open(file), _open(io.BytesIO(data))
+    with library_errors(str(image.format)):
+        if reason := gaps.refusal(unloaded, data):
+            raise UnsupportedError(f"Pillow cannot read {reason} without loss")
+        count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)  # PSD's frames are its layers
+        context.admit(image.width * image.height * len(image.getbands()) * count)
+        if image.format in ("JPEG", "MPO"):
+            first, *rest = _photographs(image, count)
+        else:
+            first, *rest = _frames(image) if count > 1 else [_picture(image)]
+        return [gaps.completed(first, unloaded, data), *rest]
+
+
+def _picture(image: Image.Image) -> Picture:
+    samples, bits, metadata = from_pillow(image)
+    return Picture(
+        shape=samples.shape, dtype=samples.dtype, bits=bits, read=one_frame(lambda: samples), metadata=metadata
+    )
+
+
+def _photographs(image: Image.Image, count: int) -> list[Picture]:
+    pictures = []
+    for number in jpeg.full_frames(image) if count > 1 else [0]:
+        image.seek(number)
+        pictures.append(jpeg.described(_picture(image), image))
+    return pictures if len(pictures) == count else [picture.noting(REDUCED_COPIES) for picture in pictures]
+
+
+def _frames(image: Image.Image) -> list[Picture]:
+    """Every frame, whole, as it is shown."""
+    loop = image.info.get("loop")
+    frames = [frame.copy() for frame in ImageSequence.Iterator(image)]
+    notes = []
+    if len(modes := {frame.mode for frame in frames}) > 1 and image.format in _ANIMATED:
+        mode = "RGBA" if any(frame.has_transparency_data for frame in frames) else "RGB"
+        frames = [frame.convert(mode) for frame in frames]
+        notes += ["its frames are stored as colours, without their palettes"] if "P" in modes else []
+    pictures = [_picture(frame) for frame in frames]
+    if all("duration" in frame.info for frame in frames):
+        plays = 1 if loop is None else loop + (image.format == "GIF" and loop > 0)  # GIF counts the repeats
+        text = timing.to_text((frame.info["duration"] for frame in frames), plays)
+        pictures[0] = pictures[0].with_metadata(text={**pictures[0].metadata.text, **text})
+    return [pictures[0].noting(*notes), *pictures[1:]]
+
+
+def check_target(suffix: str) -> str:
+    """Pillow's name for a format that may keep every sample."""
+    name = str(format_of(suffix))
+    if name in _LOSSY:
+        raise UnsupportedError(f"{name} is lossy, and would change samples; use .jls, .imc, .png or .tif")
+    if name not in Image.SAVE or name not in Image.OPEN:
+        raise UnsupportedError(f"{name} files cannot be both written and read back for checking")
+    return name
+
+
+def fit(picture: Picture, suffix: str) -> Picture:
+    name = check_target(suffix)
+    if name not in _ANIMATED:
+        require_one_frame(picture, name)
+    require_unsigned(picture, name)
+    palette = picture.metadata.palette
+    bits = picture.bits if palette is None else 8 * palette.itemsize
+    if bits > 8 and name not in _WIDE:
+        raise UnsupportedError(f"{name} cannot hold samples of {bits} bits; use .jls, .imc, .png or .tif")
+    return picture
+
+
+def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> None:
+    name = check_target(suffix)
+    if picture.metadata.palette is None:  # Pillow would turn a transparent colour into alpha
+        picture = picture.with_metadata(transparent=None)
+    context.admit(picture.count * picture.frame_bytes)
+    narrow = picture.dtype == np.uint16 and picture.bits <= 8
+    frames = (frame.astype(np.uint8) if narrow else frame for frame in picture.frames())
+    first, *rest = (to_pillow(frame, picture.bits, picture.metadata) for frame in frames)
+    if name in ("BMP", "DIB") and first.mode == "RGBA" and first.getchannel("A").getextrema() != (255, 255):
+        raise UnsupportedError(f"{name} cannot hold alpha so that other programs see it; use .jls, .imc, .png or .tif")
+    options: dict[Any, Any] = {key: value for key, value in first.info.items() if key not in picture.metadata.text}
+    options |= _EXACT_OPTIONS.get(name, {})
+    if name == "JPEG2000":
+        options["no_jp2"] = suffix in (".j2k", ".j2c", ".jpc")
+    if rest:
+        durations, plays = timing.from_text(picture)
+        options.update(save_all=True, append_images=rest, duration=[round(duration) for duration in durations])
+        if name != "GIF" or plays != 1:
+            options["loop"] = plays - (name == "GIF" and plays > 0)
+        if name == "GIF" and first.has_transparency_data:
+            options["disposal"] = 2  # clear each frame, or the one before would show through the next
+    buffer = io.BytesIO()  # Pillow's JPEG 2000 encoder never returns from a write that fails, as on a full disk
+    try:
+        with library_errors(name):
+            first.save(buffer, name, **options)
+    except Error as error:
+        raise UnsupportedError(f"{name} cannot hold this image: {error.__cause__}") from None
+    file.write(buffer.getbuffer())

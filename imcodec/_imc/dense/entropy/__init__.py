@@ -1,0 +1,1 @@
+"""From a predicted mean and scale to bits: the distribution, its correction by contexts, and the coder."""

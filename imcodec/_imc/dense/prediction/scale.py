@@ -1,0 +1,89 @@
+"""The scale of a sample's error: a learned sum of the sizes of nearby errors, scales and differences."""
+
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.jit import inline
+from imcodec._core.jit.intrinsics import get
+from imcodec._core.jit.vector import load, splat, store, total
+from imcodec._core.memory import aligned_zeros
+from imcodec._imc.dense.lanes import LANES, gatherer, join, pack
+from imcodec._imc.dense.matrices import WIDE
+from imcodec._imc.dense.numerics import ONE, at_most, clamp, clamp_lanes
+from imcodec._imc.dense.prediction.history import ERROR, SCALE, STRIDE, N, W
+from imcodec._imc.dense.prediction.neighbours import Site
+
+_LEAST, _MOST = np.float32(0.05), np.float32(2**15)
+_LEAST_RECORDED = np.float32(2**-12)
+_PER_ERROR = np.float32(0.72)  # the scale that suits a mean error of 1
+_OUTLIER = np.float32(4)  # an error counts as at most this many times what was expected
+_RATE = np.float32(0.001)
+_REVIVAL = 0.005  # lets a weight grow back from zero
+_LIGHTEST, _HEAVIEST = 2**-20, 2**8
+_LARGEST_CHANGE = 0.5
+_INHERITED, _FRESH = np.float32(0.7 / 3), np.float32(0.21)  # shares of three nearby scales, and of the error
+
+_BLAME, _CHANNEL = WIDE, 2 * WIDE  # a channel's memory: its weights, and the blame that each has gathered
+_FIRST_WEIGHTS = np.repeat(
+    # errors: W and N, six farther, two in this pixel, two beside it; then scales, the one, and differences
+    [0.06, 0.03, 0.04, 0.01, 0.08, 0.07, 0.002],
+    [2, 6, 2, 2, 3, 1, LANES],
+)
+
+SCALE_W, SCALE_N, SCALE_NEE = range(12, 15)  # lanes of `nearby_errors`
+_own_errors = gatherer(STRIDE, [(0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0), (-1, -2), (-1, 2)])
+
+
+def new_scale_memory(channels: int) -> np.ndarray:
+    memory = aligned_zeros(channels * _CHANNEL, np.float32)
+    memory.reshape(channels, _CHANNEL)[:, :WIDE] = _FIRST_WEIGHTS
+    return memory
+
+
+@inline
+def nearby_errors(history: np.ndarray, site: Site) -> Any:
+    """Eight errors of this channel, four of others if there are any, three scales, and a one."""
+    own, scales, first = site.here + ERROR, site.here + SCALE, site.first + ERROR
+    colour = site.channels > 1
+    others = (
+        get(history, first if site.channel > 0 else own + 2 * N + 1),
+        get(history, site.second + ERROR if site.channel > 1 else own + 2 * N - 1),
+        get(history, first + W if colour else own + 3 * W),
+        get(history, first + N if colour else own + N + 3),
+        get(history, scales + W),
+        get(history, scales + N),
+        get(history, scales + N + 2),
+        ONE,
+    )
+    return join(_own_errors(history, own), pack(np.float32, others))
+
+
+@inline
+def estimate_scale(memory: np.ndarray, channel: int, sizes: Any) -> np.float32:
+    return clamp(total(sizes * load(memory, channel * _CHANNEL, WIDE)), _LEAST, _MOST)
+
+
+@inline
+def note_error(memory: np.ndarray, channel: int, sizes: Any, inverse_scale: np.float32, error: np.float32) -> None:
+    """Blame each weight for the surprise, by its input's size beside the scale, which works alike at any depth."""
+    surprise = at_most(abs(error) * (inverse_scale * _PER_ERROR), _OUTLIER) - ONE
+    at = channel * _CHANNEL + _BLAME
+    store(memory, at, load(memory, at, WIDE) + sizes * (surprise * inverse_scale))
+
+
+@inline
+def learn_scale(memory: np.ndarray, channel: int, haste: np.float32) -> None:
+    """After a block, change each weight in proportion to itself and to its blame."""
+    at = channel * _CHANNEL
+    weights, blame = load(memory, at, WIDE), load(memory, at + _BLAME, WIDE)
+    change = clamp_lanes(blame * (_RATE * haste), _LARGEST_CHANGE)
+    store(memory, at, min(max(weights + (weights + _REVIVAL) * change, _LIGHTEST), _HEAVIEST))
+    store(memory, at + _BLAME, splat(0, np.float32, WIDE))
+
+
+@inline
+def smoothed_scale(errors: Any, error: np.float32) -> np.float32:
+    """The scale to record for a sample: through its neighbours' it averages the errors of a wide area."""
+    nearby = errors[SCALE_W] + errors[SCALE_N] + errors[SCALE_NEE]
+    return nearby * _INHERITED + (abs(error) * _FRESH + _LEAST_RECORDED)

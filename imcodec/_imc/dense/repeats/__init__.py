@@ -1,0 +1,1 @@
+"""Pixels that repeat earlier ones, which are coded with flags in place of the model."""

@@ -1,0 +1,1 @@
+"""What other libraries call. The public modules `imcodec.pillow` and `imcodec.dicom` register it."""

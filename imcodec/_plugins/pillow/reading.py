@@ -1,0 +1,162 @@
+"""Pillow's image classes for JPEG-LS and .imc. Opening reads the header, and loading decodes one frame."""
+
+import os
+from typing import IO, Any, BinaryIO, cast
+
+from PIL import Image, ImageFile
+
+import imcodec
+from imcodec._core.atomic import atomic_write
+from imcodec._core.samples import full_bits
+from imcodec._formats.via_pillow.images import pillow_info, pillow_mode, pillow_palette, raw_pixels
+from imcodec._imc.header import MAGIC
+from imcodec._jls.syntax.markers import EOI, RESTARTS, SOF55, SOI, SOS
+from imcodec._plugins.pillow import spiff
+from imcodec._plugins.pillow.errors import as_os_errors
+
+DECODER = "imcodec"
+
+_STANDALONE = {0x00, 0x01, *RESTARTS, SOI}  # with a stuffed byte and TEM, the markers that have no length
+_NOT_JPEG_LS = {*range(0xC0, 0xD0), SOS, EOI} - {0xC4, 0xCC}  # another kind's frame, a scan, or the end
+
+
+def _has_jpeg_ls_frame(file: IO[bytes]) -> bool:
+    """Walk the markers to the first frame header. Only SOF55 tells JPEG-LS from JPEG: both may start with anything."""
+    previous = 0
+    while byte := file.read(1):
+        marker = byte[0]
+        if previous == 0xFF and marker != 0xFF:
+            if marker == SOF55 or marker in _NOT_JPEG_LS:
+                return marker == SOF55
+            if marker not in _STANDALONE:
+                file.seek(max(int.from_bytes(file.read(2)) - 2, 0), os.SEEK_CUR)
+        previous = marker
+    return False
+
+
+class Decoder(ImageFile.PyDecoder):
+    """Decodes the frame that a tile names."""
+
+    _pulls_fd = True
+
+    def decode(self, buffer: Any) -> tuple[int, int]:
+        (frame,) = self.args
+        with as_os_errors():  # with no limit of ours: Pillow has checked the size against MAX_IMAGE_PIXELS
+            file = cast(BinaryIO, self.fd)
+            samples = imcodec.imread(file, frame=frame, apply_palette=self.mode != "P", max_bytes=None)
+            if self.mode == "1" and samples.dtype != bool:
+                samples[samples == 255] = 1  # as pillow-jpls stores true
+            self.set_as_raw(*raw_pixels(samples, self.mode))
+        return -1, 0
+
+
+class _ImageFile(ImageFile.ImageFile):
+    n_frames = 1
+    is_animated = False
+    _frame = 0
+
+    def _read_header(self, bilevel: bool = False) -> None:
+        """Describe the image from the file's header. If `bilevel`, it has only two values, whatever its depth."""
+        self._fp = self._file()
+        with as_os_errors():
+            self._header = header = imcodec.info(cast(BinaryIO, self._fp))
+            try:
+                mode = _mode_of(header)
+            except imcodec.UnsupportedError as error:
+                raise imcodec.UnsupportedError(f"{error}; imcodec.imread gives them as an array") from None
+        self._stored_mode = "1" if bilevel and mode == "L" else mode
+        self.info.update(pillow_info(self._stored_mode, header.metadata), bits_per_sample=header.bits)
+        self.text = dict(header.metadata.text)
+        self._select(0)
+
+    def _file(self) -> IO[bytes]:
+        """The open file, at its start."""
+        if self.fp is None:
+            raise ValueError("Operation on closed image")
+        self.fp.seek(0)
+        return self.fp
+
+    def _select(self, frame: int) -> None:
+        """Get ready to load a frame. The last one may have been changed in place, as by `thumbnail`."""
+        self._frame, self._im = frame, None
+        self._mode, self._size = self._stored_mode, (self._header.width, self._header.height)
+        self.palette = pillow_palette(self._header.metadata) if self.mode == "P" else None
+        self.tile = [ImageFile._Tile(DECODER, (0, 0, *self.size), 0, (frame,))]
+
+    def load_seek(self, position: int) -> None:
+        """Having this method tells `ImageFile.Parser` that the decoder needs the whole file."""
+        self._file().seek(position)
+
+    def tell(self) -> int:
+        return self._frame
+
+    def verify(self) -> None:
+        """Decode every frame, which for .imc compares its checksums."""
+        with as_os_errors():
+            for _ in imcodec.iter_frames(cast(BinaryIO, self._file()), max_bytes=None):
+                pass
+        super().verify()
+
+    def save(self, fp: Any, format: str | None = None, **params: Any) -> None:
+        """Pillow empties a target before it writes. If that is this image's own file, replace it atomically instead."""
+        if isinstance(fp, str | bytes | os.PathLike) and _same_file(fp, self.filename):
+            path = os.fsdecode(fp)
+            format = format or Image.registered_extensions().get(os.path.splitext(path)[1].lower())
+            with atomic_write(path) as file:
+                super().save(file, format, **params)
+        else:
+            super().save(fp, format, **params)
+
+
+def _same_file(first: Any, second: Any) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return False
+
+
+def _mode_of(header: imcodec.Info) -> str:
+    if header.metadata.palette is not None:
+        return pillow_mode(header.dtype, 1, header.bits, header.metadata)
+    # Mapping tables that are not one palette are applied, so the channels and the type are those of the result.
+    channels = header.shape[-1] if len(header.shape) > 2 else 1
+    return pillow_mode(header.dtype, channels, min(header.bits, full_bits(header.dtype)), header.metadata)
+
+
+class JlsImageFile(_ImageFile):
+    format = "JPEG-LS"
+    format_description = "JPEG-LS (ITU-T T.87)"
+
+    @staticmethod
+    def accept(prefix: bytes) -> bool:
+        return prefix.startswith(b"\xff\xd8\xff")
+
+    def _open(self) -> None:
+        if not _has_jpeg_ls_frame(self._file()):
+            raise SyntaxError("not a JPEG-LS file")  # the one error after which Pillow tries its JPEG plugin
+        fields = spiff.read_fields(self._file().read(spiff.HEADER_END))
+        self._read_header(spiff.is_bilevel(fields))
+        self.info.update(fields, component_count=self._header.channels, width=self.width, height=self.height)
+
+
+class ImcImageFile(_ImageFile):
+    format = "IMC"
+    format_description = "imcodec's lossless format"
+
+    @staticmethod
+    def accept(prefix: bytes) -> bool:
+        return prefix.startswith(MAGIC)
+
+    def _open(self) -> None:
+        if not self.accept(self._file().read(len(MAGIC))):
+            raise SyntaxError("not an .imc file")
+        self._read_header()
+        self.n_frames = self._header.frames
+        self.is_animated = self.n_frames > 1
+        self._close_exclusive_fp_after_loading = not self.is_animated
+
+    def seek(self, frame: int) -> None:
+        if self._seek_check(frame):
+            self.fp = cast(IO[bytes], self._fp)  # loading lets go of `fp`
+            self._file()
+            self._select(frame)

@@ -1,0 +1,48 @@
+"""The functions that pydicom calls in a decoder and encoder plugin."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from imcodec._core import checks
+from imcodec._core.errors import InputError
+from imcodec._formats.dicom import frames as dicom_frames
+
+
+def is_available(uid: str) -> bool:
+    """Whether the plugin handles a transfer syntax."""
+    return uid in dicom_frames.JPEG_LS_SYNTAXES
+
+
+def decode(stream: bytes, runner: Any) -> bytearray:
+    """Decode a frame, and tell pydicom's DecodeRunner how the result is laid out."""
+    # The width is the data set's, not the stream's: `decompress` writes these bytes under the old Bits Allocated.
+    width = max(runner.bits_allocated, 8)
+    checks.within_limit(math.prod(_shape(runner)) * width // 8, checks.DEFAULT_MAX_BYTES)
+    indexed = runner.photometric_interpretation == "PALETTE COLOR"
+    cells, header = dicom_frames.decode_frame(stream, _shape(runner), width, indexed, None)
+    runner.set_option("bits_allocated", width)
+    runner.set_option("jls_precision", min(header.bits, width))  # pydicom extends the sign from here
+    if runner.samples_per_pixel > 1:
+        runner.set_option("planar_configuration", 0)
+    return bytearray(cells.data)
+
+
+def encode(data: bytes, runner: Any) -> bytes:
+    """Encode a frame as pydicom's EncodeRunner gives it: in cells whose width follows Bits Stored."""
+    near = runner.get_option("jls_error", 0)
+    if near and runner.transfer_syntax == dicom_frames.LOSSLESS:
+        raise InputError(f"jls_error={near!r} needs the transfer syntax JPEGLSNearLossless")
+    rows, columns, samples = _shape(runner)
+    cells = np.frombuffer(data, f"<{'ui'[runner.pixel_representation]}{1 if runner.bits_stored <= 8 else 2}")
+    if samples == 1 or runner.planar_configuration == 1:
+        cells, interleave = cells.reshape(samples, rows, columns).transpose(1, 2, 0), "none"
+    else:
+        cells, interleave = cells.reshape(rows, columns, samples), "sample"
+    frame = dicom_frames.stored_values(cells, runner.bits_stored)
+    return dicom_frames.encode_frame(frame, runner.bits_stored, runner.bits_stored, near, interleave=interleave)
+
+
+def _shape(runner: Any) -> tuple[int, int, int]:
+    return runner.rows, runner.columns, runner.samples_per_pixel
