@@ -1,8 +1,15 @@
-"""Arrays for vector code."""
+"""Scratch memory for kernels: aligned arrays, and pools that keep buffers between calls."""
+
+import collections
+import os
+from collections.abc import Callable, Hashable
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 _CACHE_LINE = 64
+_MOST_KEYS = 8  # for which a pool keeps buffers
+_MOST_IDLE = os.cpu_count() or 1  # buffers for each key
 
 
 def aligned_zeros(size: int, dtype: type) -> np.ndarray:
@@ -11,3 +18,42 @@ def aligned_zeros(size: int, dtype: type) -> np.ndarray:
     memory = np.zeros(length + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + length].view(dtype)
+
+
+class _Buffer(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+_B = TypeVar("_B", bound=_Buffer)
+
+
+class Pool(Generic[_B]):
+    """Keeps idle buffers for later calls, since making one takes as long as coding a small image.
+
+    `make(*key)` makes a buffer, and one whose `nbytes` exceed `largest` is not kept. A buffer is out of the pool while
+    it is in use, so threads and nested calls never share one. After an error, simply don't give it back. There is no
+    lock, which a fork could leave held: each step is one atomic operation.
+    """
+
+    def __init__(self, make: Callable[..., _B], largest: int) -> None:
+        self._make, self._largest = make, largest
+        self._idle: dict[tuple[Hashable, ...], collections.deque[_B]] = {}
+
+    def take(self, *key: Hashable) -> _B:
+        """A buffer for this key that no one else has. It may hold anything that its last user left."""
+        try:
+            return self._idle[key].pop()
+        except LookupError:
+            pass
+        return self._make(*key)
+
+    def give_back(self, buffer: _B, *key: Hashable) -> None:
+        """Keep a buffer, under the key with which it was taken."""
+        if buffer.nbytes > self._largest:
+            return
+        if (idle := self._idle.get(key)) is None:
+            if len(self._idle) >= _MOST_KEYS:
+                self._idle.clear()
+            idle = self._idle[key] = collections.deque(maxlen=_MOST_IDLE)
+        idle.append(buffer)
