@@ -8,7 +8,9 @@ from imcodec._core import checks
 from imcodec._core.errors import InputError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
 
-SAMPLE_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "int8", "int16", "bool"))
+NARROW_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "int8", "int16", "bool"))
+WIDE_TYPES = tuple(np.dtype(name) for name in ("uint32", "uint64", "int32", "int64", "float16", "float32", "float64"))
+SAMPLE_TYPES = NARROW_TYPES
 
 
 class Samples(NamedTuple):

@@ -115,7 +115,7 @@ class ImcReader:
 
     def _decode_tile(self, payload: memoryview, number: int, window: Window, out: np.ndarray, workers: Workers) -> None:
         """Decode a tile, and put its share of `window` into `out`."""
-        from imcodec._imc.tiles import decode_tile
+        from imcodec._imc.payloads import decode_tile
 
         header = self._header
         frames, rows, columns = header.tile_window(number)

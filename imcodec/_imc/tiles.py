@@ -1,4 +1,4 @@
-"""The payload of a tile: what all methods share.
+"""The payload of a tile of up to 16 bits: what all methods share.
 
 Samples become small unsigned indices, by subtracting a base and, if their histogram is sparse, by a table of levels.
 The indices are coded by the file's method, or stored plainly if that is smaller.
@@ -10,12 +10,10 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError
 from imcodec._core.samples import read_only, value_range
-from imcodec._core.workers import Workers
 from imcodec._imc.layout import levels
 from imcodec._imc.layout.level_search import choose_tables, survey
-from imcodec._imc.methods import Method
+from imcodec._imc.methods import Method, Tick
 from imcodec._imc.plain import pack_plain, plain_size, unpack_plain
-from imcodec._imc.records import pack_record
 
 _HEAD = struct.Struct("<BBBi")  # whether the method coded the indices, their depth, the number of tables, the base
 _UNSIGNED: dict[int, np.dtype] = {1: np.dtype(np.uint8), 2: np.dtype(np.uint16)}
@@ -30,27 +28,8 @@ def _index_type(depth: int) -> np.dtype:
     return _UNSIGNED[1 if depth <= 8 else 2]
 
 
-class _Ticker:
-    """Passes a method's progress on, and makes up what the method didn't report."""
-
-    def __init__(self, workers: Workers, samples: int) -> None:
-        self._workers, self._left = workers, samples
-
-    def tick(self, samples: int) -> None:
-        samples = min(samples, self._left)
-        self._left -= samples
-        self._workers.tick(samples)
-
-    def finish(self) -> None:
-        self.tick(self._left)
-
-
-def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, workers: Workers) -> bytes:
-    """The record of a `(height, width, channels)` view, in any layout, of samples of `dtype`."""
-    if dtype.kind == "b":
-        tile = np.not_equal(tile.view(np.uint8), 0, order="C").view(np.uint8)  # Pillow's true is 255
-    elif tile.dtype != dtype or not (tile.flags.c_contiguous and tile.flags.aligned):
-        tile = tile.astype(dtype, order="C")
+def encode_payload(method: Method, tile: np.ndarray, tick: Tick) -> bytes:
+    """The payload of a C-ordered, aligned `(height, width, channels)` array of native 8- or 16-bit integers."""
     low, high, sparse = survey(tile)
     # Subtracting takes a pass, so a base that isn't needed must save two bits, or all of them.
     base = low if low < 0 or low == high or high.bit_length() - (high - low).bit_length() >= 2 else 0
@@ -63,20 +42,17 @@ def encode_tile(method: Method, number: int, tile: np.ndarray, dtype: np.dtype, 
     indices = levels.to_indices(values, tables, _index_type(depth)) if tables else values
     indices = read_only(indices.astype(_index_type(depth), copy=False))
 
-    ticker = _Ticker(workers, tile.size)
-    coded = method.encode_tile(indices, depth, ticker.tick) if depth else None
+    coded = method.encode_tile(indices, depth, tick) if depth else None
     if coded is not None and len(coded) >= plain_size(tile.size, depth):
         coded = None
     size = len(table_bytes) + (plain_size(tile.size, depth) if coded is None else len(coded))
     if tables and size >= plain_size(tile.size, plain_depth):  # noise, for which a table only takes room
         coded, tables, table_bytes, depth, indices = None, [], b"", plain_depth, read_only(values)
     head = _HEAD.pack(coded is not None, depth, len(tables), base)
-    record = pack_record(number, [head, table_bytes, pack_plain(indices, depth) if coded is None else coded])
-    ticker.finish()  # only now: the caller's `progress` may itself encode, which ends the life of `coded`
-    return record
+    return b"".join((head, table_bytes, (pack_plain(indices, depth) if coded is None else coded).data))
 
 
-def decode_tile(method: Method, payload: memoryview, tile: np.ndarray, bits: int, workers: Workers) -> None:
+def decode_payload(method: Method, payload: memoryview, tile: np.ndarray, bits: int, tick: Tick) -> None:
     """Fill a C-ordered tile from a payload, which may be anything, or raise CorruptError."""
     if len(payload) < _HEAD.size:
         raise CorruptError("its payload has no head")
@@ -89,12 +65,10 @@ def decode_tile(method: Method, payload: memoryview, tile: np.ndarray, bits: int
 
     values = tile.view(_UNSIGNED[tile.itemsize])
     indices = values if values.dtype == _index_type(depth) else np.empty(tile.shape, np.uint8)
-    ticker = _Ticker(workers, tile.size)
     if is_coded:
-        method.decode_tile(data[used:], indices, depth, ticker.tick)
+        method.decode_tile(data[used:], indices, depth, tick)
     else:
         unpack_plain(data[used:], indices, depth)
-    ticker.finish()
 
     if tables:
         levels.to_levels(indices, tables, values)

@@ -12,7 +12,7 @@ from imcodec._core.workers import Workers
 from imcodec._imc.checksum import sealed
 from imcodec._imc.header import MAX_CHANNELS, MAX_COUNT, MAX_TILE_SAMPLES, Header
 from imcodec._imc.methods import load_method, most_threads
-from imcodec._imc.records import pack_index
+from imcodec._imc.records import pack_index, pack_record
 
 
 class ImcWriter:
@@ -27,7 +27,7 @@ class ImcWriter:
         self._ends = array.array("Q")
 
     def add(self, samples: Samples, workers: Workers) -> None:
-        from imcodec._imc.tiles import encode_tile
+        from imcodec._imc.payloads import encode_tile
 
         first = self._whole_header().tiles if self._header else 0
         header = self._header_with(samples)
@@ -41,7 +41,7 @@ class ImcWriter:
         def encode(number: int) -> bytes:
             frames, rows, columns = header.tile_window(number - first)
             tile = samples.array[frames.start, rows.start : rows.stop, columns.start : columns.stop]
-            return encode_tile(method, number, tile, samples.dtype, workers)
+            return pack_record(number, [encode_tile(method, tile, samples.dtype, workers)])
 
         threads = most_threads(self._method, header.tiles - first, header.dtype, encoding=True)
         workers.run(encode, range(first, header.tiles), self._append_record, threads)
