@@ -8,12 +8,10 @@ import numpy as np
 
 import imcodec
 from imcodec import codes
-from imcodec._core.metadata import NO_METADATA
-from imcodec._core.samples import as_samples
+from imcodec._api.tracing import Trace, trace
 from imcodec._core.workers import Progress
 from imcodec._evaluation.codecs import CODECS
 from imcodec._evaluation.comparison import describe_image
-from imcodec._jls.scan.plain import Trace, trace
 from imcodec.codes._golomb import truncated_binary
 
 _LEAST_REACH = 4  # a histogram shows errors of at least this size
@@ -103,7 +101,7 @@ def analyze(image: np.ndarray, bits: int, progress: Progress | None = None, *, i
         for method, codec in CODECS.items()
         if codec.ours
     }
-    traced = trace(as_samples(image, bits, NO_METADATA).array[0], bits, imcodec.info(files["jls"]).interleave == "line")
+    traced = trace(image, bits, imcodec.info(files["jls"]).interleave == "line")
     seen = traced.error_counts > 0
     errors, counts = traced.errors[seen], traced.error_counts[seen]
     law, rates = None, {}

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from imcodec._api.tracing import context_activity
 from imcodec._evaluation.analysis import Analysis
-from imcodec._jls.scan.plain import context_activity
 
 CREATOR = "imcodec analyze"
 FORMATS = {"png": "Software", "svg": "Creator", "pdf": "Creator"}  # each suffix, and its key for the creator

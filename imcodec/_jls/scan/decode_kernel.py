@@ -1,11 +1,12 @@
 """The kernel that decodes lines."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from imcodec._core.golomb import unfold
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array3, ArrayOf, Const1, Const2
 from imcodec._core.jit.branches import outside, rarely
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import splat, store
@@ -37,7 +38,7 @@ from imcodec._jls.scan.contexts import (
     upper_contexts,
     with_sign,
 )
-from imcodec._jls.scan.lines import FIRST_LINE
+from imcodec._jls.scan.lines import FIRST_LINE, Batch
 from imcodec._jls.scan.runs import interruption_statistics, predict_interruption, run_order, update_interruption
 from imcodec._jls.syntax.frame import MAX_COMPONENTS
 from imcodec._jls.syntax.parameters import Coding
@@ -206,17 +207,17 @@ def _decode_segment(
 
 @kernel
 def decode_lines(
-    lines: np.ndarray,
-    shapes: np.ndarray,
+    lines: Array3[np.uint16],
+    shapes: Const2[np.int64],
     group: int | None,
     triples: bool | None,
     coding: Coding,
     inexact: bool | None,
-    gradients: np.ndarray,
-    works: np.ndarray,
-    units: tuple[int, int, int, int],
-    data: np.ndarray,
-    bounds: np.ndarray,
+    gradients: Const1[np.int8],
+    works: Annotated[np.ndarray, ArrayOf(WORK)],
+    units: Batch,
+    data: Const1[np.uint8],
+    bounds: Const2[np.int64],
     origin: int,
 ) -> tuple[int, int]:
     """Decode a batch into a LineBuffer. Returns how it ended, and the first unit that is not done.

@@ -8,7 +8,7 @@ import numpy as np
 from imcodec._core.source import Source
 from imcodec._jls.scan.contexts import gradient_table
 from imcodec._jls.scan.decode_kernel import DONE, INVALID, LEFT_OVER, RAN_OUT, WORK, decode_lines
-from imcodec._jls.scan.lines import LineBuffer, Shelf
+from imcodec._jls.scan.lines import Batch, LineBuffer, Shelf
 from imcodec._jls.syntax.frame import Scan
 
 # Takes the samples of some units from a buffer. It may change them there.
@@ -46,7 +46,7 @@ def decode_units(scan: Scan, units: range, source: Source, bounds: np.ndarray, d
     data = np.frombuffer(source.read(origin, bounds.item(-1) - origin), np.uint8)
     buffer = _shelf.take(scan)
     for start in range(units.start, units.stop, buffer.batch_units):
-        place = (start, min(start + buffer.batch_units, units.stop), scan.interval, scan.units)
+        place = Batch(start, min(start + buffer.batch_units, units.stop), scan.interval, scan.units)
         ahead = bounds[(start - units.start) // scan.interval :]
         status, stop = decode_lines(*buffer.setting, place, data, ahead, origin)
         if status == DONE and stop < units.stop:

@@ -1,12 +1,13 @@
 """The kernel that encodes lines."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from imcodec._core.bitstream import SLACK
 from imcodec._core.golomb import fold, unfold
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array3, ArrayOf, Const1, Const2
 from imcodec._core.jit.branches import rarely
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import load, mask_bits, store, where
@@ -29,7 +30,7 @@ from imcodec._jls.scan.contexts import (
     upper_contexts,
     with_sign,
 )
-from imcodec._jls.scan.lines import FIRST_LINE
+from imcodec._jls.scan.lines import FIRST_LINE, Batch
 from imcodec._jls.scan.runs import (
     MAX_RUN_BITS,
     MAX_RUN_INDEX,
@@ -237,14 +238,14 @@ def _encode_segment(
 
 @kernel
 def encode_lines(
-    lines: np.ndarray,
-    shapes: np.ndarray,
+    lines: Array3[np.uint16],
+    shapes: Const2[np.int64],
     group: int | None,
-    units: tuple[int, int, int, int],
+    units: Batch,
     coding: Coding,
-    gradients: np.ndarray | None,
-    works: np.ndarray,
-    out: np.ndarray,
+    gradients: Const1[np.int8] | None,
+    works: Annotated[np.ndarray, ArrayOf(WORK)],
+    out: Array1[np.uint8],
 ) -> int:
     """Encode a batch of a LineBuffer into `out`, with its restart markers, and return the number of bytes.
 

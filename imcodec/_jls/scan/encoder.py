@@ -8,7 +8,7 @@ import numpy as np
 from imcodec._core.bitstream import SLACK
 from imcodec._jls.scan.contexts import gradient_table
 from imcodec._jls.scan.encode_kernel import WORK, encode_lines
-from imcodec._jls.scan.lines import LineBuffer, Shelf
+from imcodec._jls.scan.lines import Batch, LineBuffer, Shelf
 from imcodec._jls.syntax.frame import Scan
 
 # Fills a buffer with the samples of some units.
@@ -38,7 +38,7 @@ def encode_units(
     for start in range(units.start, units.stop, buffer.batch_units):
         stop = min(start + buffer.batch_units, units.stop)
         load(buffer, range(start, stop))
-        place = (start, stop, scan.interval, scan.units)
+        place = Batch(start, stop, scan.interval, scan.units)
         size = encode_lines(lines, buffer.shapes, scan.group, place, scan.coding, buffer.gradients, buffer.work, out)
         write(out.data[:size])
         tick((stop - start) * scan.unit_samples)

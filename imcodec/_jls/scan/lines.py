@@ -2,7 +2,7 @@
 
 import collections
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,15 @@ FIRST_LINE = 2  # after a line of zeros, which lies above each interval, and the
 
 _BATCH_SAMPLES = 1 << 18
 _MOST_IDLE, _LARGEST_IDLE = 8, 1 << 20  # buffers that a Shelf keeps, and the bytes of lines in each
+
+
+class Batch(NamedTuple):
+    """The units of a scan that one call of a kernel codes."""
+
+    first: int
+    stop: int
+    interval: int  # the units in a restart interval
+    total: int  # and in the scan
 
 
 def _shape(scan: Scan) -> tuple[int, int, int]:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from imcodec._core.jit import kernel
+from imcodec._core.jit.arrays import Array3, Const3
 from imcodec._core.jit.intrinsics import get, put
 
 
 @kernel
-def split_pixels(pixels: np.ndarray, lines: np.ndarray, start: int) -> None:
+def split_pixels(pixels: Const3[np.uint8], lines: Array3[np.uint16], start: int) -> None:
     """Copy `(rows, columns, 3)` to the three planes of `lines`, from index `start` of each."""
     _, height, stride = lines.shape
     rows, columns, _ = pixels.shape
@@ -21,7 +22,7 @@ def split_pixels(pixels: np.ndarray, lines: np.ndarray, start: int) -> None:
 
 
 @kernel
-def join_pixels(pixels: np.ndarray, lines: np.ndarray, start: int) -> None:
+def join_pixels(pixels: Array3[np.uint8], lines: Const3[np.uint16], start: int) -> None:
     """The inverse of `split_pixels`."""
     _, height, stride = lines.shape
     rows, columns, _ = pixels.shape

@@ -7,6 +7,7 @@ import numpy as np
 from imcodec._core.errors import InputError
 from imcodec._core.golomb import fold
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Array3, Const1
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.predictor import med
 from imcodec._jls.scan.contexts import (
@@ -42,10 +43,10 @@ _ERROR_BITS, _RUN_BITS = range(2)
 class Trace(NamedTuple):
     """Counts over the lossless scans of an image. A sample within a run has no error."""
 
-    error_counts: np.ndarray  # how often each error was coded, in the order of `errors`
-    k_counts: np.ndarray  # (CONTEXTS, K_VALUES): how often each context of regular mode chose each Golomb parameter
-    pixel_bits: np.ndarray  # (height, width): the bits spent on each pixel; a run's are spread over its length
-    totals: np.ndarray
+    error_counts: Array1[np.int64]  # how often each error was coded, in the order of `errors`
+    k_counts: Array2[np.int64]  # (CONTEXTS, K_VALUES): how often each regular context chose each Golomb parameter
+    pixel_bits: Array2[np.float32]  # the bits spent on each pixel; a run's are spread over its length
+    totals: Array1[np.int64]
 
     @property
     def errors(self) -> np.ndarray:
@@ -160,7 +161,12 @@ def _interruption(
 
 @kernel
 def _trace_scan(
-    lines: np.ndarray, coding: Coding, gradients: np.ndarray, model: np.ndarray, run_indices: np.ndarray, result: Trace
+    lines: Array3[np.uint16],
+    coding: Coding,
+    gradients: Const1[np.int8],
+    model: Array1[np.int32],
+    run_indices: Array1[np.int64],
+    result: Trace,
 ) -> None:
     planes, rows, stride = lines.shape
     reset_model(model, coding)

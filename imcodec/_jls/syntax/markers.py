@@ -11,6 +11,19 @@ FILL = 0xFF
 RESTARTS = range(RST0, RST0 + 8)
 NOTES = frozenset([*range(APP0, APP0 + 16), COM])
 
+PART_2 = "JPEG-LS part 2 (T.870)"
+OTHER_FRAMES = {  # the frame headers of other kinds of JPEG
+    0xC0: "baseline JPEG",
+    0xC1: "extended sequential JPEG",
+    0xC2: "progressive JPEG",
+    0xC3: "lossless JPEG (T.81 process 14)",
+    0xC9: "arithmetic-coded JPEG",
+    0xCA: "arithmetic-coded progressive JPEG",
+    0xCB: "arithmetic-coded lossless JPEG",
+    **dict.fromkeys((0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE), "hierarchical JPEG"),
+    0xF9: PART_2,
+}
+
 # The kinds of LSE segment.
 PRESETS, TABLE, TABLE_CONTINUATION, OVERSIZE = 1, 2, 3, 4
 

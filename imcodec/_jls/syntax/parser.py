@@ -10,21 +10,9 @@ from imcodec._jls.syntax import markers
 from imcodec._jls.syntax.extents import Extent, find_extent
 from imcodec._jls.syntax.frame import INTERLEAVES, Frame, Sampling, Scan, make_scan
 from imcodec._jls.syntax.mapping_tables import MappingTable
-from imcodec._jls.syntax.markers import DNL, DRI, EOI, LSE, NOTES, SOF55, SOI, SOS, Segment
+from imcodec._jls.syntax.markers import DNL, DRI, EOI, LSE, NOTES, OTHER_FRAMES, PART_2, SOF55, SOI, SOS, Segment
 from imcodec._jls.syntax.parameters import resolve
 
-_PART_2 = "JPEG-LS part 2 (T.870)"
-_OTHER_KINDS = {
-    0xC0: "baseline JPEG",
-    0xC1: "extended sequential JPEG",
-    0xC2: "progressive JPEG",
-    0xC3: "lossless JPEG (T.81 process 14)",
-    0xC9: "arithmetic-coded JPEG",
-    0xCA: "arithmetic-coded progressive JPEG",
-    0xCB: "arithmetic-coded lossless JPEG",
-    **dict.fromkeys((0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE), "hierarchical JPEG"),
-    0xF9: _PART_2,
-}
 _OTHER_TABLES = (0xC4, 0xCC, 0xDB)  # of other kinds of JPEG, whose frame header follows them
 _LAST_PART_2_LSE = 13
 _PADDING_STEP = 64
@@ -105,8 +93,8 @@ class Parser:
         while (code := self._next_marker()) != EOI:
             if code == SOI and not self._ids:  # the image within a SPIFF file
                 continue
-            if code in _OTHER_KINDS and not self._ids:
-                raise UnsupportedError(f"the file is {_OTHER_KINDS[code]}, not JPEG-LS (T.87)")
+            if code in OTHER_FRAMES and not self._ids:
+                raise UnsupportedError(f"the file is {OTHER_FRAMES[code]}, not JPEG-LS (T.87)")
             if code in NOTES:
                 (self.late_notes if 0 in self._coded else self.notes).append((code, self._content()))
             elif code in _OTHER_TABLES:
@@ -195,7 +183,7 @@ class Parser:
             height, width = map(int.from_bytes, struct.unpack(f"xx{size}s{size}s", content))
             self._height, self._width = height or self._height, width or self._width
         elif markers.OVERSIZE < kind <= _LAST_PART_2_LSE:
-            raise UnsupportedError(f"the file is {_PART_2}, not JPEG-LS (T.87): it has an LSE segment of kind {kind}")
+            raise UnsupportedError(f"the file is {PART_2}, not JPEG-LS (T.87): it has an LSE segment of kind {kind}")
         else:
             raise CorruptError(f"an LSE segment is of unknown kind {kind}")
 
