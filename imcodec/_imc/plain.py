@@ -5,6 +5,7 @@ import numpy as np
 from imcodec._core.bitstream import SLACK, padded, peek, start_writing, top_bits, write_bits
 from imcodec._core.errors import CorruptError
 from imcodec._core.jit import kernel
+from imcodec._core.jit.arrays import Array1, Array3, Const1, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put
 
 
@@ -30,13 +31,13 @@ def unpack_plain(data: np.ndarray, indices: np.ndarray, depth: int) -> None:
 
 
 @kernel
-def _pack(indices: np.ndarray, depth: int, data: np.ndarray) -> None:
+def _pack(indices: Const3[Sample], depth: int, data: Array1[np.uint8]) -> None:
     writer = start_writing(0)
     for i in range(indices.size):
         writer = write_bits(data, writer, get(indices, i), depth)
 
 
 @kernel
-def _unpack(data: np.ndarray, depth: int, indices: np.ndarray) -> None:
+def _unpack(data: Const1[np.uint8], depth: int, indices: Array3[Sample]) -> None:
     for i in range(indices.size):
         put(indices, i, top_bits(peek(data, i * depth), depth))

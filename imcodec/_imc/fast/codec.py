@@ -105,7 +105,7 @@ def _decode_part(data: np.ndarray, offset: int, part: np.ndarray, depth: int, w:
     offset = decode_samples(
         data,
         size,
-        sections,
+        *sections,
         part,
         depth,
         predictors,

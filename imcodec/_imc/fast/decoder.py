@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Array3, Const2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, trailing_zeros
 from imcodec._core.jit.vector import (
     convert,
@@ -25,7 +26,7 @@ from imcodec._core.jit.vector import (
 )
 from imcodec._imc.fast import model, wavefront
 from imcodec._imc.fast.bits import read_number
-from imcodec._imc.fast.header import MAX_HEADER_BYTES, Sections
+from imcodec._imc.fast.header import MAX_HEADER_BYTES
 from imcodec._imc.fast.history import finish_line, place_of, remember
 from imcodec._imc.fast.model import CONTEXTS, LEVELS
 from imcodec._imc.fast.predictors import CONSTANT, CORNER, KIND, LABELS, REFERENCE
@@ -111,28 +112,31 @@ def _parked(pending: np.ndarray, index: int) -> Any:
 
 @kernel
 def decode_samples(
-    data: np.ndarray,
+    data: Array1[np.uint8],
     size: int,
-    sections: Sections,
-    tile: np.ndarray,
+    state_count: int,
+    run_order: int,
+    run_position: int,
+    escape_position: int,
+    offset: int,
+    tile: Array3[Sample],
     depth: int,
-    predictors: np.ndarray,
-    choices: np.ndarray,
-    still: np.ndarray,
-    decoding: np.ndarray,
-    escapes: np.ndarray,
-    states: np.ndarray,
-    pending: np.ndarray,
-    history: np.ndarray,
-    stage: np.ndarray,
-    lines: np.ndarray,
+    predictors: Array2[np.int16],
+    choices: Array2[np.uint8],
+    still: Array2[np.uint8],
+    decoding: Const3[np.uint32],
+    escapes: Const2[np.uint8],
+    states: Array1[np.uint16],
+    pending: Array1[np.uint16],
+    history: Array1[np.int16],
+    stage: Array1[np.int16],
+    lines: Array1[np.int16],
 ) -> int:
     """Fill a part whose header is read. Returns the index after its last byte, or -1 if it is corrupt.
 
     The stream is the first `size` bytes of `data`. Positions are checked once for each line, so SLACK more follow.
     """
     height, width, channels = tile.shape
-    state_count, run_order, run_position, escape_position, offset = sections
     runs_end, escapes_end = escape_position, 8 * offset
     run, run_position = read_number(data, run_position, run_order)
     head = 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from imcodec._core.bitstream import bit_length, low_bits
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Const2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import convert, gather, load, mask_bits, splat, store
 from imcodec._imc.fast import model, wavefront
@@ -34,16 +35,16 @@ def _append(target: np.ndarray, count: int, lanes: Any, span: Span) -> int:
 
 @kernel
 def find_symbols(
-    tile: np.ndarray,
+    tile: Const3[Sample],
     depth: int,
-    predictors: np.ndarray,
-    still: np.ndarray,
-    history: np.ndarray,
-    stage: np.ndarray,
-    lines: np.ndarray,
-    keys: np.ndarray,
-    large: np.ndarray,
-    runs: np.ndarray,
+    predictors: Array2[np.int16],
+    still: Array2[np.uint8],
+    history: Array1[np.int16],
+    stage: Array1[np.int16],
+    lines: Array1[np.int16],
+    keys: Array1[np.uint16],
+    large: Array1[np.uint16],
+    runs: Array1[np.int32],
 ) -> tuple[int, int]:
     """List what there is to code, in the decoder's order. Returns the end of the keys and the number of runs.
 
@@ -96,13 +97,13 @@ def find_symbols(
 
 @kernel
 def code_symbols(
-    keys: np.ndarray,
+    keys: Array1[np.uint16],
     end: int,
-    codes: np.ndarray,
-    states: np.ndarray,
+    codes: Array1[np.uint16],
+    states: Array1[np.uint16],
     state_count: int,
-    data: np.ndarray,
-    marks: np.ndarray,
+    data: Array1[np.uint8],
+    marks: Array1[np.int64],
 ) -> tuple[int, int]:
     """Write the symbols at the end of `data`, and leave the states at the start of their queue.
 
@@ -140,18 +141,18 @@ def _run_order(runs: np.ndarray) -> int:
 
 @kernel
 def finish_part(
-    data: np.ndarray,
+    data: Array1[np.uint8],
     offset: int,
-    keys: np.ndarray,
-    large: np.ndarray,
-    marks: np.ndarray,
-    escapes: np.ndarray,
-    runs: np.ndarray,
-    states: np.ndarray,
+    keys: Array1[np.uint16],
+    large: Array1[np.uint16],
+    marks: Array1[np.int64],
+    escapes: Const2[np.uint8],
+    runs: Array1[np.int32],
+    states: Array1[np.uint16],
     depth: int,
-    predictors: np.ndarray,
-    choices: np.ndarray,
-    still: np.ndarray,
+    predictors: Array2[np.int16],
+    choices: Array2[np.uint8],
+    still: Array2[np.uint8],
 ) -> int:
     """Put the escapes, the runs and the header before the symbols. Returns the first byte, or -1 for lack of room."""
     writer = (offset, 0, 0)

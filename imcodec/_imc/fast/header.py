@@ -3,6 +3,7 @@
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._imc.fast.bits import Writer, prepend, prepend_number, read, read_number
 from imcodec._imc.fast.model import CONTEXTS
@@ -78,13 +79,13 @@ def prepend_header(
 
 @kernel
 def read_header(
-    data: np.ndarray,
+    data: Array1[np.uint8],
     offset: int,
     depth: int,
-    predictors: np.ndarray,
-    choices: np.ndarray,
-    still: np.ndarray,
-    states: np.ndarray,
+    predictors: Array2[np.int16],
+    choices: Array2[np.uint8],
+    still: Array2[np.uint8],
+    states: Array1[np.uint16],
 ) -> Sections:
     """Fill the arrays from the header at byte `offset`. The sections are all zero if it breaks a rule."""
     if data[offset] == 0:

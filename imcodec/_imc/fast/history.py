@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import load, splat, store, where
 from imcodec._imc.fast.predictors import CORNER, FLOOR, PRECISION, REFERENCE, SPATIAL_TAPS, SPLIT, TAPS
@@ -73,7 +74,7 @@ def _set_factor(history: np.ndarray, page: int, which: int, value: int) -> None:
 
 
 @kernel
-def start_history(history: np.ndarray, predictors: np.ndarray) -> None:
+def start_history(history: Array1[np.int16], predictors: Array2[np.int16]) -> None:
     """Before the first step, every value is that of the corner, and there is no activity or error."""
     for turn in range(len(predictors)):
         page, back = place_of(turn, 0, 0)[0], predictors[turn, REFERENCE]

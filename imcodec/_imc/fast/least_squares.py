@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, kernel, subroutine
+from imcodec._core.jit.arrays import Array1, Array2, Array3
 from imcodec._core.jit.intrinsics import get
 from imcodec._core.jit.vector import convert, count_ones, load, mask_bits, reinterpret, splat, store, total, where
 from imcodec._imc.fast import model
@@ -231,7 +232,12 @@ def _choose_kind(
 
 @kernel
 def fit_predictors(
-    points: np.ndarray, count: int, depth: int, scaled: np.ndarray, equations: np.ndarray, predictors: np.ndarray
+    points: Array1[np.int16],
+    count: int,
+    depth: int,
+    scaled: Array1[np.float32],
+    equations: Array3[np.float64],
+    predictors: Array2[np.int16],
 ) -> None:
     """Fill in the predictors, but for their corners and the kind CONSTANT."""
     # A second bank slows coding. A grey image has no other channel to gain from, so it always takes what it can get.

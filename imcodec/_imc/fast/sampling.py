@@ -3,6 +3,7 @@
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import load, mask_bits, prefetch
 from imcodec._imc.fast.predictors import NEIGHBOURS, SPATIAL_TAPS
@@ -53,7 +54,7 @@ def _near_a_change(tile: np.ndarray, point: int, row: int, column: int) -> tuple
 
 
 @kernel
-def gather_points(tile: np.ndarray, still: np.ndarray, points: np.ndarray) -> int:
+def gather_points(tile: Const3[Sample], still: Array2[np.uint8], points: Array1[np.int16]) -> int:
     """Note some coded pixels with their neighbours. Returns how many: a multiple of LANES."""
     height, width, channels = tile.shape
     columns = max(width - 5, 0)  # those whose neighbours are inside on the left and the right

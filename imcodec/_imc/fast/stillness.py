@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, kernel, subroutine
+from imcodec._core.jit.arrays import Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import lane_numbers, load, mask_bits, splat, store, where
 from imcodec._imc.fast.history import WINDOW, hold
@@ -94,7 +95,7 @@ def _varying_channels(tile: np.ndarray) -> int:
 
 
 @kernel
-def find_stillness(tile: np.ndarray, still: np.ndarray, predictors: np.ndarray) -> None:
+def find_stillness(tile: Const3[Sample], still: Array2[np.uint8], predictors: Array2[np.int16]) -> None:
     """Note each channel's corner and whether its kind is CONSTANT, and fill the map.
 
     Each row checks only the blocks that the rows above it have left still.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Const2
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import least, load, mask_bits, prefetch, splat, store
 from imcodec._imc.fast.model import CONTEXTS
@@ -83,15 +84,15 @@ def _close_stretch(prices: np.ndarray, lowest: Any, choices: np.ndarray, start: 
 
 @kernel
 def choose_tables(
-    keys: np.ndarray,
-    large: np.ndarray,
+    keys: Array1[np.uint16],
+    large: Array1[np.uint16],
     channels: int,
-    costs: np.ndarray,
-    encoding: np.ndarray,
-    counts: np.ndarray,
-    prices: np.ndarray,
-    choices: np.ndarray,
-    codes: np.ndarray,
+    costs: Const2[np.float32],
+    encoding: Const2[np.uint16],
+    counts: Array1[np.uint16],
+    prices: Array1[np.float32],
+    choices: Array2[np.uint8],
+    codes: Array1[np.uint16],
 ) -> float:
     """Fill `choices`, and `codes` with the entry of each key. Returns about how many bytes the symbols will take.
 

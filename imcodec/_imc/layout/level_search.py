@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array2, Const1, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import load, mask_bits
 from imcodec._core.samples import read_only
@@ -33,7 +34,12 @@ def survey(tile: np.ndarray) -> tuple[int, int, bool]:
 
 
 @kernel
-def _survey(tile: np.ndarray, groups: int, hits: np.ndarray, found: np.ndarray) -> tuple[int, int, bool]:
+def _survey(
+    tile: Const3[np.uint8 | np.int8 | np.uint16 | np.int16],
+    groups: int,
+    hits: Array1[np.uint8],
+    found: Array1[np.uint16],
+) -> tuple[int, int, bool]:
     least = greatest = tile[0, 0, 0]  # in the samples' own type, which fills a vector best
     for i in range(tile.size):
         least, greatest = min(least, tile.flat[i]), max(greatest, tile.flat[i])
@@ -68,7 +74,7 @@ def _has_gaps(hits: np.ndarray, found: np.ndarray, probes: int) -> bool:
 
 
 @kernel
-def _count_levels(values: np.ndarray, channels: int, rows: np.ndarray, counts: np.ndarray) -> None:
+def _count_levels(values: Const3[Sample], channels: int, rows: Const1[np.int64], counts: Array2[np.uint32]) -> None:
     """Count the values that differ from the previous pixel's: in flat areas a table would save nothing.
 
     `rows` has the offsets in `counts` for consecutive samples, which spares each a division.

@@ -21,9 +21,9 @@ from imcodec._core.bitstream import (
 from imcodec._core.errors import CorruptError
 from imcodec._core.golomb import fold, unfold
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Const1, Sample
 from imcodec._core.jit.intrinsics import get, leading_zeros, put
 from imcodec._core.jit.vector import convert, load, mask_bits, splat, store
-from imcodec._core.samples import read_only
 
 MAX_TABLES = 8
 LANES = 32  # samples that are dealt with at once where a tile is flat
@@ -58,19 +58,21 @@ def to_indices(values: np.ndarray, tables: Sequence[np.ndarray], dtype: np.dtype
     for first, table in enumerate(tables):
         inverse = np.zeros(int(table[-1]) + 1, np.uint16)
         inverse[table] = np.arange(len(table))
-        _look_up(read_only(values), inverse, indices, first, len(tables))
+        _look_up(values.reshape(-1), inverse, indices.reshape(-1), first, len(tables))
     return indices
 
 
 def to_levels(indices: np.ndarray, tables: Sequence[np.ndarray], values: np.ndarray) -> None:
     """The inverse of `to_indices`. The two arrays may be one."""
     for first, table in enumerate(tables):
-        if not _look_up(read_only(indices), table, values, first, len(tables)):
+        if not _look_up(indices.reshape(-1), table, values.reshape(-1), first, len(tables)):
             raise CorruptError("a sample is beyond its table of levels")
 
 
 @kernel
-def _look_up(source: np.ndarray, table: np.ndarray, target: np.ndarray, first: int, step: int) -> bool:
+def _look_up(
+    source: Const1[Sample], table: Const1[np.uint16], target: Array1[np.uint8 | np.uint16], first: int, step: int
+) -> bool:
     """Look up every `step`-th sample from `first`. False if one is beyond the table."""
     done = 0
     while step == 1 and done + LANES <= source.size:
@@ -108,7 +110,7 @@ def _read_number(data: np.ndarray, position: int) -> tuple[int, int]:
 
 
 @kernel
-def _write_table(table: np.ndarray, data: np.ndarray) -> int:
+def _write_table(table: Const1[np.uint16], data: Array1[np.uint8]) -> int:
     """Write the length, the first level, and then runs of equal gaps: each as a change of gap and a length."""
     writer = _write_number(data, start_writing(0), table.size - 1)
     writer = _write_number(data, writer, get(table, 0))
@@ -124,7 +126,7 @@ def _write_table(table: np.ndarray, data: np.ndarray) -> int:
 
 
 @kernel
-def _read_table(data: np.ndarray, offset: int, room: np.ndarray) -> tuple[int, int]:
+def _read_table(data: Const1[np.uint8], offset: int, room: Array1[np.uint16]) -> tuple[int, int]:
     """Read a table whose levels are under `room.size`. Return its length, or 0, and the offset after it."""
     last, position = _read_number(data, 8 * offset)
     level, position = _read_number(data, position)
