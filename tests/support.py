@@ -15,6 +15,8 @@ SHARED = ROOT.parent / "shared" / "data"
 TESTIMAGES = ROOT / "testimages"
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared/data")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="POSIX by nature")
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has this")
 
 CONTENTS = ("smooth", "noise", "flat", "patches", "extremes")
 
@@ -76,6 +78,7 @@ def assert_same(actual, expected):
 def run_python(code, *args, cwd=ROOT, **environment):
     """Run code in a new interpreter, with more environment variables, and return what it prints."""
     command = [sys.executable, "-c", code, *map(str, args)]
-    done = subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, check=False)
+    environment = {**os.environ, "PYTHONIOENCODING": "utf-8", **environment}
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, encoding="utf-8", check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout.strip()

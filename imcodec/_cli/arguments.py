@@ -2,15 +2,15 @@
 
 import argparse
 import contextlib
+import os
 import re
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from imcodec._cli.terminal import UsageError
 from imcodec._core.checks import DEFAULT_MAX_BYTES
+from imcodec._core.source import can_seek
 from imcodec._core.workers import available_cores
 
 PIPE = "-"
@@ -52,6 +52,16 @@ def label(name: str) -> str:
     return "standard input" if name == PIPE else name
 
 
+def origin_of(name: str) -> str | int:
+    """The path or the descriptor whose permissions are those of a source."""
+    if name != PIPE:
+        return name
+    try:
+        return sys.stdin.fileno()
+    except OSError:  # a stand-in for standard input
+        return os.devnull
+
+
 @contextlib.contextmanager
 def open_source(name: str) -> Iterator[BinaryIO]:
     """A file that can be read from its start again and again. What comes through a pipe is copied to disk first."""
@@ -59,7 +69,10 @@ def open_source(name: str) -> Iterator[BinaryIO]:
         if name == PIPE and (sys.stdin is None or sys.stdin.isatty()):
             raise UsageError("no image is being piped in")
         file = sys.stdin.buffer if name == PIPE else stack.enter_context(open(name, "rb"))
-        if not file.seekable() or file.tell():
+        if not can_seek(file) or file.tell():
+            import shutil
+            import tempfile
+
             pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, file)
             file.seek(0)

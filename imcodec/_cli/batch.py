@@ -21,15 +21,17 @@ R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_ASSUMED_MEMORY = 8 << 30
 _MEMORY_PER_SAMPLE_BYTE = 32  # converting holds up to eight copies of an image, and may fill a quarter of the memory
 
 
 def memory_budget() -> int:
     """The bytes of samples that the files in work may have together."""
-    memory = _ASSUMED_MEMORY
-    with contextlib.suppress(AttributeError, ValueError, OSError):
+    try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf
+        import psutil
+
+        memory = psutil.virtual_memory().total
     for limit in _MEMORY_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             memory = min(memory, int(Path(limit).read_text()))
@@ -39,8 +41,8 @@ def memory_budget() -> int:
 class _Budget:
     """Makes a file wait until its samples fit beside the others'. One that is too large for that runs alone."""
 
-    def __init__(self) -> None:
-        self.limit = memory_budget()
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
         self._held: dict[int, int] = {}
         self._changed = threading.Condition()
         self._turn = threading.Lock()  # held while waiting, so that small files don't pass a large one for ever
@@ -81,7 +83,7 @@ class Batch(Generic[T, R]):
         self._waiting = iter(range(len(items)))
         self._unfinished = len(items)
         self._lock = threading.Lock()
-        self._budget = _Budget()
+        self._budget = _Budget(memory_budget() if len(items) > 1 else 1)  # one item runs alone anyway
         self._shares: dict[int, float] = {}
         self._outcomes: queue.SimpleQueue[tuple[int, Outcome[R]]] = queue.SimpleQueue()
         self._stopped = False

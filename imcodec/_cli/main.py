@@ -1,5 +1,6 @@
 """The entry point. It imports next to nothing before it has dealt with Ctrl-C."""
 
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         # While the process starts and ends there is nothing to clean up, and Python's handler would print a traceback.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    from imcodec._cli import commands
+    from imcodec._cli import commands, terminal
 
-    return commands.run(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        terminal.use_utf_8_when_redirected()
+    words = sys.argv[1:] if argv is None else argv
+    return commands.run(expand_patterns(words) if sys.platform == "win32" else words)
+
+
+def expand_patterns(words: Sequence[str]) -> list[str]:
+    """Do what the shells of Windows leave undone: put the matching names in place of a word with `*` or `?`.
+
+    No name has those signs there, while brackets are ordinary. Flags, and patterns that match nothing, stay.
+    """
+    import glob
+
+    expanded = []
+    for word in words:
+        is_pattern = not word.startswith("-") and ("*" in word or "?" in word)
+        names = sorted(glob.glob(word.replace("[", "[[]"))) if is_pattern else []
+        expanded += [os.path.join(os.curdir, name) if name.startswith("-") else name for name in names] or [word]
+    return expanded

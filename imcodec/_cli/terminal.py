@@ -1,6 +1,8 @@
 """What the commands say, and how: one line at a time, safe to print whatever a file's name or content."""
 
 import contextlib
+import errno
+import io
 import os
 import sys
 import threading
@@ -46,11 +48,30 @@ def describe(error: BaseException, about: str | os.PathLike[str] | None = None) 
     return printable(message)
 
 
+@contextlib.contextmanager
+def noticing_closed_pipe() -> Iterator[None]:
+    """Raise BrokenPipeError when a write finds that the reader has gone. Windows calls that an invalid argument."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
+        raise
+
+
+def use_utf_8_when_redirected() -> None:
+    """Windows would write a file or a pipe in a code page that lacks most names' letters, unless the user chose."""
+    if os.name == "nt" and not os.environ.get("PYTHONIOENCODING"):
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="utf-8", errors=stream.errors)
+
+
 def _write(line: str, stream: TextIO | None) -> None:
     if stream is None:  # the process was started with it closed
         return
     encoding = stream.encoding or "utf-8"
-    with _lock:
+    with _lock, noticing_closed_pipe():
         for bar in _bars:
             bar.clear()
         print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -2,12 +2,29 @@
 
 import io
 import mmap
+import os
+import stat
 import threading
 from typing import Any, BinaryIO, Protocol
 
 from imcodec._core.errors import InputError
 
 _SMALL_READ = 1 << 16  # more is never asked of a file than it holds, since `read` would allocate it all
+
+
+def can_seek(file: Any) -> bool:
+    """Whether a file object can go back. On Windows a pipe says that it can, and then doesn't."""
+    try:
+        if not file.seekable():
+            return False
+    except AttributeError:  # also raised within `seekable`, by the members of a streamed tar file
+        return False
+    if not isinstance(file, io.RawIOBase | io.BufferedIOBase):  # asking a spooled file would move it to the disk
+        return True
+    try:
+        return not stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
+    except (AttributeError, OSError):  # it has no descriptor
+        return True
 
 
 class Source(Protocol):

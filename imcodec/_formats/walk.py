@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from imcodec._core.atomic import is_draft
 from imcodec._formats.registry import UNREAD_SUFFIXES, for_suffix, identify
 
 
@@ -41,7 +42,7 @@ def is_image(path: Path, only: str | None = None) -> bool:
 
     if os.path.exists(path) and not os.path.isfile(path):  # opening a pipe or a device could wait for ever
         return False
-    if path.name.startswith(".imcodec-") and path.suffix == ".part":  # an unfinished file of `atomic_write`
+    if is_draft(path.name):
         return False
     suffix = path.suffix.lower()
     named = "unread" if suffix in UNREAD_SUFFIXES else for_suffix(suffix)

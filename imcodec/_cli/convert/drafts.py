@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from imcodec._core.atomic import atomic_write
 
@@ -31,13 +31,13 @@ class Drafts:
                 draft.__exit__(KeyboardInterrupt, KeyboardInterrupt(), None)
 
     @contextlib.contextmanager
-    def write(self, path: str, overwrite: bool) -> Iterator[BinaryIO]:
-        """As `atomic_write`."""
+    def write(self, path: str, force: bool, **options: Any) -> Iterator[BinaryIO]:
+        """As `atomic_write`. With `force` any file is replaced, and without it none."""
         draft, closing = contextlib.ExitStack(), threading.Lock()
         with self._lock:
             if self._ended:
                 raise KeyboardInterrupt
-            file = draft.enter_context(atomic_write(path, overwrite=overwrite))
+            file = draft.enter_context(atomic_write(path, overwrite=force, force=force, **options))
             self._open[draft] = closing
         try:
             yield file

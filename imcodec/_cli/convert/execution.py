@@ -9,14 +9,16 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from imcodec._cli import terminal
-from imcodec._cli.arguments import PIPE, label, open_source
+from imcodec._cli.arguments import PIPE, label, open_source, origin_of
 from imcodec._cli.batch import Batch, Outcome, guess_weight
 from imcodec._cli.convert.drafts import Drafts
 from imcodec._cli.convert.plan import Job, Plan
 from imcodec._conversion.files import Conversion, DicomConversion, Request, prepare
+from imcodec._core.atomic import make_folder
 from imcodec._core.errors import Error
 from imcodec._formats.picture import Context
 
@@ -63,8 +65,9 @@ class Run:
             if exists:
                 return _Done(_accept_existing(conversion, job.target), None)
             if self._into_folder:
-                os.makedirs(os.path.dirname(job.target), exist_ok=True)
-            with _naming_when_full(job.target), self._drafts.write(job.target, self._force) as target:
+                _make_folders(job)
+            draft = self._drafts.write(job.target, self._force, sources=[origin_of(job.source)])
+            with _naming_when_full(job.target), draft as target:
                 return _Done(conversion.write(target), (size, target.seek(0, io.SEEK_END)))
 
     def _report(self, job: Job, outcome: Outcome[_Done]) -> None:
@@ -94,6 +97,13 @@ class Run:
         }
         parts += [f"{count:,} {name}" for name, count in others.items() if count]
         return ", ".join((*parts, f"{self._failed:,} failed"))
+
+
+def _make_folders(job: Job) -> None:
+    """Make the folders above a target. Those that mirror folders of a source tree are as private as they are."""
+    for level in reversed(range(job.depth)):
+        make_folder(str(Path(job.target).parents[level]), str(Path(job.source).parents[level]))
+    make_folder(os.path.dirname(job.target))
 
 
 def _commonest(suffixes: collections.Counter[str]) -> str:
@@ -126,6 +136,6 @@ def _write_to_pipe(conversion: Conversion | DicomConversion) -> list[str]:
         notes = conversion.write(draft)
         draft.seek(0)
         # Not through sys.stdout, whose lock this thread would hold against an interrupt while the pipe is full.
-        with open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+        with terminal.noticing_closed_pipe(), open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
             shutil.copyfileobj(draft, pipe)
     return notes

@@ -18,7 +18,7 @@ from imcodec._formats import registry, walk
 class Job(NamedTuple):
     source: str
     target: str
-    named: bool = True  # or found in a folder
+    depth: int = 0  # how many folders of a source tree lie above it; none if it was named
 
 
 @dataclasses.dataclass
@@ -58,9 +58,9 @@ def plan_batch(sources: Sequence[str], folder: str, suffix: str) -> Plan:
         inside = Path(os.path.abspath(source)).name if len(sources) > 1 else ""
         for path in walk.files_in(Path(source), unreadable, skip=Path(folder)):
             if walk.is_image(path):
-                jobs.append(
-                    Job(str(path), os.path.join(folder, inside, _renamed(path.relative_to(source), suffix)), False)
-                )
+                relative = path.relative_to(source)
+                target = os.path.join(folder, inside, _renamed(relative, suffix))
+                jobs.append(Job(str(path), target, len(relative.parts)))
             else:
                 plan.not_images[path.suffix.lower()] += 1
     _check(jobs, plan, folder)
@@ -95,7 +95,7 @@ def _check(jobs: list[Job], plan: Plan, folder: str) -> None:
     ends = {job: (_identity(job.source), _identity(job.target)) for job in jobs}
     made = {target for source, target in ends.values() if source != target}
     for job, (source, target) in list(ends.items()):
-        if source == target and (source in made or not job.named):
+        if source == target and (source in made or job.depth):
             plan.in_place += source not in made
             del ends[job]
     sources = {source: job.source for job, (source, _) in ends.items()}
