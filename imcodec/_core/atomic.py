@@ -29,6 +29,7 @@ def atomic_write(
     sources: Iterable[permissions.StatTarget] = (),
     mode: int | None = None,
     sync: bool = True,
+    follow_links: bool = True,
 ) -> Iterator[BinaryIO]:
     """Yield a readable, seekable file that becomes `path` when the block ends without an error.
 
@@ -42,10 +43,11 @@ def atomic_write(
         mode: The exact permissions to give the file, in place of all the above.
         sync: Whether to wait until the file and its name are on the disk. `sync_together` can do that later for many
             files. Content that replaces a file is synced in any case, or a power cut could take both.
+        follow_links: Whether a symbolic link at `path` leads to the target, rather than being the target.
     """
     path = os.fspath(path)
-    replacing = _check_target(path, protect=overwrite and not force)
-    target = os.path.realpath(path)
+    target = os.path.realpath(path) if follow_links else os.path.abspath(path)
+    replacing = not os.path.islink(target) and _check_target(path, protect=overwrite and not force)
     folder = os.path.dirname(target)
     draft = os.path.join(folder, _DRAFT_PREFIX + os.urandom(8).hex() + _DRAFT_SUFFIX)
     privacy = permissions.privacy_of(sources)
@@ -60,7 +62,7 @@ def atomic_write(
             yield file
             with _naming(path):
                 file.flush()
-                replacing = overwrite and os.path.exists(target)
+                replacing = overwrite and _is_plain_file(target)
                 if mode is not None:
                     permissions.set_mode(draft if unnamed is None else unnamed, mode)
                 elif replacing:
@@ -95,6 +97,10 @@ def make_folder(path: str, source: str | None = None) -> None:
     if privacy is not None:
         permissions.share_as(path, privacy, 0o770)
     sync_folder(parent)
+
+
+def _is_plain_file(path: str) -> bool:
+    return os.path.isfile(path) and not os.path.islink(path)
 
 
 def _check_target(path: str, protect: bool) -> bool:
@@ -151,7 +157,7 @@ def _move_if_free(draft: str, target: str) -> None:
 
 
 def _replace(draft: str, target: str) -> None:
-    if os.name != "nt" or not os.path.exists(target) or os.access(target, os.W_OK):
+    if os.name != "nt" or not _is_plain_file(target) or os.access(target, os.W_OK):
         _rename(os.replace, draft, target)
         return
     os.chmod(target, stat.S_IWRITE)  # Windows replaces no read-only file

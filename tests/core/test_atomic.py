@@ -116,6 +116,14 @@ def test_a_folder_is_as_private_as_its_source(tmp_path):
         assert mode_of(tmp_path / "out" / name) == mode
 
 
+@posix_only
+def test_a_link_itself_can_be_the_target(tmp_path):
+    (tmp_path / "link").symlink_to(existing(tmp_path / "a", 0o400))
+    write(tmp_path / "link", follow_links=False)
+    assert [(tmp_path / name).read_bytes() for name in ("a", "link")] == [b"old", b"new"]
+    assert mode_of(tmp_path / "link") == 0o644
+
+
 def test_only_force_replaces_a_protected_file_which_stays_protected(tmp_path, monkeypatch):
     target = existing(tmp_path / "a", 0o444)
     access = os.access  # to root, every file is writable
