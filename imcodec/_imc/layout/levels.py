@@ -19,7 +19,7 @@ from imcodec._core.bitstream import (
     write_bits,
 )
 from imcodec._core.errors import CorruptError
-from imcodec._core.golomb import fold, unfold
+from imcodec._core.folding import fold, unfold
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Const1, Sample
 from imcodec._core.jit.intrinsics import get, leading_zeros, put

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from imcodec._core.golomb import unfold
+from imcodec._core.folding import unfold
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array3, ArrayOf, Const1, Const2
 from imcodec._core.jit.branches import outside, rarely

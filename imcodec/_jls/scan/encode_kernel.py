@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from imcodec._core.bitstream import SLACK
-from imcodec._core.golomb import fold, unfold
+from imcodec._core.folding import fold, unfold
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Array3, ArrayOf, Const1, Const2
 from imcodec._core.jit.branches import rarely

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._core.errors import InputError
-from imcodec._core.golomb import fold
+from imcodec._core.folding import fold
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Array2, Array3, Const1
 from imcodec._core.jit.intrinsics import get, put

@@ -1,4 +1,4 @@
-"""Golomb coding of two-sided geometric errors."""
+"""Folds signed errors into the numbers from zero up, in the order of their likelihood, and back."""
 
 from imcodec._core.jit import inline
 
