@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._imc.dense.numerics import stir
 
@@ -20,8 +21,8 @@ _SLACK = 32  # pixels after the last row, so that a whole block can be loaded an
 class Canvas(NamedTuple):
     width: int
     channels: int
-    samples: np.ndarray
-    keys: np.ndarray
+    samples: Array2[np.uint16]
+    keys: Array1[np.uint32]
 
 
 def new_canvas(height: int, width: int, channels: int) -> tuple[Canvas, np.ndarray]:

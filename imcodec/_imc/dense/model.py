@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import load, shuffler, splat
 from imcodec._core.memory import aligned_zeros
@@ -45,13 +46,13 @@ _errors_and_offsets = shuffler(*range(12), *range(16, 20))
 
 class Model(NamedTuple):
     top: int  # the greatest value of a sample
-    history: np.ndarray
-    fits: np.ndarray
-    scales: np.ndarray
-    network: np.ndarray
+    history: Array1[np.float32]
+    fits: Array2[np.float32]
+    scales: Array1[np.float32]
+    network: Array1[np.float32]
     mixer: Mixer
-    outcomes: np.ndarray
-    age: np.ndarray  # the number of pixels that it has coded
+    outcomes: Array1[np.float32]
+    age: Array1[np.int64]  # the number of pixels that it has coded
 
 
 def new_model(height: int, width: int, channels: int, bits: int) -> Model:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Array3, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.samples import read_only
 from imcodec._imc.dense.numerics import spread, stir
@@ -30,7 +31,9 @@ def _find_slot(pixels: np.ndarray, pixel: int, slots: np.ndarray, firsts: np.nda
 
 
 @kernel
-def _number_colours(pixels: np.ndarray, most: int, slots: np.ndarray, firsts: np.ndarray, indices: np.ndarray) -> int:
+def _number_colours(
+    pixels: Const3[Sample], most: int, slots: Array1[np.uint16], firsts: Array1[np.int64], indices: Array3[np.uint16]
+) -> int:
     """Number the colours as they appear, and note each one's first pixel. Returns their count, or 0 if over `most`."""
     count = 0
     for pixel in range(indices.size):

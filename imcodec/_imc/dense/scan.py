@@ -3,6 +3,7 @@
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import lane_numbers, splat, store, where
 from imcodec._imc.dense.canvas import Canvas, copy_pixels, key_of, paint, position, sample, stride
@@ -95,7 +96,14 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
 
 @kernel
 def code_rows(
-    coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, flats: np.ndarray, first: int, stop: int, last: bool
+    coder: Coder,
+    canvas: Canvas,
+    model: Model,
+    repeats: Repeats,
+    flats: Array1[np.int64],
+    first: int,
+    stop: int,
+    last: bool,
 ) -> bool:
     """Code the rows from `first` up to `stop`, and end the stream after the `last`. False if the bytes ran out."""
     for y in range(first, stop):

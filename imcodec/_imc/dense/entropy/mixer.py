@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get
 from imcodec._core.jit.vector import convert, lane_numbers, load, splat, store, total, where
 from imcodec._core.memory import aligned_zeros
@@ -31,10 +32,10 @@ _SET = _CONTEXTS + MAX_CONTEXTS * LANES
 
 
 class Mixer(NamedTuple):
-    tallies: np.ndarray
-    weights: np.ndarray
-    slots: np.ndarray  # of the current sample's contexts
-    inputs: np.ndarray  # their evidence
+    tallies: Array1[np.int32]
+    weights: Array1[np.float32]
+    slots: Array1[np.int32]  # of the current sample's contexts
+    inputs: Array1[np.float32]  # their evidence
 
 
 def new_mixer(samples: int, channels: int) -> Mixer:

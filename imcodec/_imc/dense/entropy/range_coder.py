@@ -10,6 +10,7 @@ import numpy as np
 
 from imcodec._core.bitstream import bit_length
 from imcodec._core.jit import inline, subroutine
+from imcodec._core.jit.arrays import Array1, Const1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import convert, lane_numbers, mask_bits, splat
 from imcodec._core.samples import read_only
@@ -35,9 +36,9 @@ _LOW, _RANGE, _POSITION = range(3)
 
 class Coder(NamedTuple):
     decoding: bool
-    source: np.ndarray
-    sink: np.ndarray
-    state: np.ndarray
+    source: Const1[np.uint8]
+    sink: Array1[np.uint8]
+    state: Array1[np.int64]
 
 
 def new_encoder(sink: np.ndarray) -> Coder:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import put
 from imcodec._core.jit.vector import convert, load, store, total, where
 from imcodec._imc.dense.entropy.range_coder import CERTAIN, Coder, code_flag
@@ -22,9 +23,9 @@ _LEAST_BITS, _MOST_BITS = 12, 20
 
 
 class Flags(NamedTuple):
-    counts: np.ndarray  # of hits in the high half, and of misses in the low one
+    counts: Array1[np.int32]  # of hits in the high half, and of misses in the low one
     shift: int  # takes a hash to an index
-    weights: np.ndarray
+    weights: Array1[np.float32]
 
 
 def new_flags(pixels: int) -> Flags:

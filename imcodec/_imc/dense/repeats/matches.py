@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import load, mask_bits, store, total
 from imcodec._imc.dense.canvas import Canvas, stride
@@ -31,9 +32,9 @@ CLOSE = 0b1011_1111_0011_1110  # the lanes within two pixels
 
 
 class Matches(NamedTuple):
-    table: np.ndarray
-    columns: np.ndarray  # for each, a hash of its last eight pixels
-    state: np.ndarray
+    table: Array1[np.uint32]
+    columns: Array1[np.uint32]  # for each, a hash of its last eight pixels
+    state: Array1[np.int64]
 
 
 class Surroundings(NamedTuple):

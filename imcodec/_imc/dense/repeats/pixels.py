@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import mask_bits
 from imcodec._imc.dense.canvas import Canvas, same_pixels
@@ -41,8 +42,8 @@ class Repeats(NamedTuple):
     eager: bool  # whether to flag every candidate, whatever its gate says
     matches: Matches
     flags: Flags
-    gates: np.ndarray
-    outcomes: np.ndarray  # how the last pixel of each column was coded, between margins that read as repeats
+    gates: Array1[np.float32]
+    outcomes: Array1[np.uint8]  # how the last pixel of each column was coded, between margins that read as repeats
 
 
 class Attempt(NamedTuple):
