@@ -1,25 +1,14 @@
 """What differs between a picture and the one that was read back from its converted file."""
 
-import math
-
 import numpy as np
 
-from imcodec._core.metadata import Metadata
-from imcodec._formats import ifd
+from imcodec._formats import planar
 from imcodec._formats.adapting import color_of, look_up, palette_with_alpha
+from imcodec._formats.metadata_losses import lost_metadata
 from imcodec._formats.picture import Picture
 
 _SAMPLES_AT_ONCE = 1 << 20
-_PER_INCH = {"inch": 1, "cm": 2.54}
-_PNG_STEP = 0.0254  # PNG counts whole pixels to the metre, which is this many to the inch
-_NAMES = {
-    "transparent": "transparent colour",
-    "maxval": "maxval",
-    "icc": "ICC profile",
-    "xmp": "XMP",
-    "comments": "comments",
-    "segments": "JPEG segments",
-}
+_UNNAMED_AXES = "iqyxs"  # letters that say no more than their place does
 
 
 def sample_difference(expected: Picture, actual: Picture, tolerance: int = 0, by_color: bool = False) -> str | None:
@@ -30,11 +19,15 @@ def sample_difference(expected: Picture, actual: Picture, tolerance: int = 0, by
         by_color: Whether it is enough that the pixels show the same colours. Some formats reorder a palette, store
             grey as RGB, or leave out an opaque alpha channel.
     """
+    if expected.channels != actual.channels and expected.dimensions and expected.dimensions == actual.dimensions:
+        expected, actual = planar.split(expected), planar.split(actual)
     if expected.count != actual.count:
         return f"the number of frames is {actual.count}, not {expected.count}"
     axes = 2 if by_color else 3
     if expected.frame_shape[:axes] != actual.frame_shape[:axes]:
         return f"the image is {actual.describe()}, not {expected.describe()}"
+    if expected.dtype != actual.dtype and (expected.is_wide or actual.is_wide):
+        return f"the samples are of type {actual.dtype}, not {expected.dtype}"
     if not by_color and not _same_palette(expected.metadata.palette, actual.metadata.palette):
         return "the palette differs"
     for number, (first, second) in enumerate(zip(expected.frames(), actual.frames(), strict=True)):
@@ -43,14 +36,19 @@ def sample_difference(expected: Picture, actual: Picture, tolerance: int = 0, by
             wanted, found = first[top : top + rows], second[top : top + rows]
             if by_color:
                 wanted, found = _as_rgba(wanted, expected), _as_rgba(found, actual)
-            if np.array_equal(wanted, found):
-                continue
-            wrong = np.abs(wanted.astype(np.int32) - found) > tolerance
+            if expected.is_wide:  # by their bits, which tell one NaN from another, and 0 from -0
+                wrong = _bit_patterns(wanted) != _bit_patterns(found)
+            else:
+                wrong = np.abs(wanted.astype(np.int32) - found) > tolerance if tolerance else wanted != found
             if wrong.any():
                 at = np.unravel_index(wrong.argmax(), wrong.shape)
                 place = f"{f'frame {number}, ' if expected.count > 1 else ''}row {top + at[0]}, column {at[1]}"
-                return f"the sample at {place} is {int(found[at])}, not {int(wanted[at])}"
+                return f"the sample at {place} is {found[at].item():.17g}, not {wanted[at].item():.17g}"
     return None
+
+
+def _bit_patterns(samples: np.ndarray) -> np.ndarray:
+    return samples.view(np.dtype(f"u{samples.itemsize}").newbyteorder(samples.dtype.byteorder))
 
 
 def _same_palette(expected: np.ndarray | None, actual: np.ndarray | None) -> bool:
@@ -82,34 +80,15 @@ def losses(expected: Picture, actual: Picture) -> list[str]:
     return lost + lost_metadata(expected.metadata, actual.metadata)
 
 
-def lost_metadata(expected: Metadata, actual: Metadata) -> list[str]:
-    """The names of the fields, apart from colour and palette, that `actual` lacks or has otherwise."""
-    lost = [
-        name
-        for field, name in _NAMES.items()
-        if (value := getattr(expected, field)) and value != getattr(actual, field)
-    ]
-    if expected.exif and not ifd.same_exif(expected.exif, actual.exif):
-        lost.append("EXIF")
-    if not _same_resolution(expected, actual):
-        lost.append("resolution")
-    lost += [_text_name(key) for key, value in expected.text.items() if actual.text.get(key) != value]
-    return list(dict.fromkeys(lost))
-
-
-def _text_name(key: str) -> str:
-    kind, _, name = key.partition(":")
-    return {"png": f"PNG {name} chunk", "tiff": f"TIFF {name}", "animation": "timing"}.get(kind, f"text {key!r}")
-
-
-def _same_resolution(expected: Metadata, actual: Metadata) -> bool:
-    """Whether a resolution is kept, apart from the rounding that comes with another unit."""
-    if expected.resolution is None:
-        return True
-    if expected.resolution_unit == "none":
-        aspect = 1 if actual.resolution is None else actual.resolution[0] / actual.resolution[1]
-        return math.isclose(expected.resolution[0] / expected.resolution[1], aspect, rel_tol=1e-4)
-    if actual.resolution is None or actual.resolution_unit == "none":
-        return False
-    wanted, found = (np.multiply(side.resolution or 0, _PER_INCH[side.resolution_unit]) for side in (expected, actual))
-    return np.allclose(wanted, found, rtol=1e-6, atol=min(_PNG_STEP, wanted.min() / 1000))
+def lost_dimensions(expected: Picture, actual: Picture, names_kept: bool) -> list[str]:
+    """The shape and the axes of `expected`, where they say more than that it is an image or a row of frames."""
+    if expected.dimensions is None:
+        return []
+    (shape, axes), found = expected.dimensions, actual.dimensions
+    counts = expected.dimensions.leading[: -1 if expected.is_planar else None]
+    lost = []
+    if (len(counts) > 1 or counts == (1,)) and shape != (actual.shape if found is None else found.shape):
+        lost.append(f"shape {shape}")
+    if set(axes) - set(_UNNAMED_AXES) and not (names_kept and found is not None and found.axes == axes):
+        lost.append(f"the names of its axes ({axes})")
+    return lost

@@ -3,18 +3,18 @@
 import dataclasses
 import io
 import itertools
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 
 import imcodec
-from imcodec._conversion.compare import losses, sample_difference
-from imcodec._core.errors import Error, UnsupportedError
+from imcodec._conversion.compare import losses, lost_dimensions, sample_difference
+from imcodec._core.errors import Error, InputError, UnsupportedError
 from imcodec._formats import registry, stacks, text_keys
 from imcodec._formats.adapting import apply_palette, with_depth
-from imcodec._formats.picture import Context, Picture
+from imcodec._formats.metadata_losses import SPELLING
+from imcodec._formats.picture import PACK_HINT, Context, Picture
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,7 @@ class Request:
         suffix: That of the target's format, in lower case with its dot.
         options: The `method` and the other keywords of `imcodec.encode` that were asked for.
         frame: The one frame to convert, or None for all.
+        axes: Those of a `.npy` source.
         bits: The depth to give the samples in place of their own.
         decompress: Whether a DICOM target must be uncompressed.
         verify: Whether to decode the target and compare it with the source.
@@ -33,6 +34,7 @@ class Request:
     suffix: str
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     frame: int | None = None
+    axes: str | None = None
     bits: int | None = None
     decompress: bool = False
     verify: bool = True
@@ -83,7 +85,15 @@ class Conversion:
         self._request, self._writer = request, registry.module(request.format)
         self._meter = _Meter(context.progress)
         self._context = dataclasses.replace(context, progress=self._meter.progress)
-        picture = registry.read_picture(source, self._context, request.frame)
+        self._source_format = registry.identify(source)
+        if request.axes is not None and self._source_format != "npy":
+            raise InputError("--axes names the axes of a .npy file; this file's format settles its own")
+        picture = registry.read_picture(source, dataclasses.replace(self._context, axes=request.axes), request.frame)
+        if request.suffix != ".imc":
+            spellings = [key for key in picture.metadata.text if key.startswith(SPELLING)]
+            picture = picture.with_text(
+                {key: None for key in spellings if not key.startswith(SPELLING + request.format)}
+            )
         if request.bits is not None:
             picture = with_depth(picture, request.bits)
         picture = self._writer.fit(picture, request.suffix)
@@ -93,7 +103,7 @@ class Conversion:
             picture = picture.noting(*text_keys.cautions(picture.metadata))
         self._picture = self._meter.counting(picture.cached())
         self._context.admit(self._picture.frame_bytes)
-        self._slow_source = picture.count == 1 and registry.identify(source) == "native"
+        self._slow_source = picture.count == 1 and self._source_format == "native"
 
     def write(self, target: BinaryIO) -> list[str]:
         """Write to an empty, readable and seekable file, and return notes on what is not kept."""
@@ -120,7 +130,7 @@ class Conversion:
         try:
             if not registry.is_of_format(existing, self._request.suffix):
                 return f"it is not a {self._request.suffix} file", []
-            found = self._read_back(existing)
+            found = self._read_back(existing, self._picture)
             return self._header_difference(existing, found) or self._difference(found), self._notes(found)
         except _Unreadable as error:
             return str(error), []
@@ -128,9 +138,9 @@ class Conversion:
     def _write(self, target: BinaryIO, picture: Picture) -> Picture:
         self._writer.write(target, picture, self._request.suffix, self._context, **self._request.options)
         target.flush()
-        return self._read_back(target)
+        return self._read_back(target, picture)
 
-    def _read_back(self, target: BinaryIO) -> Picture:
+    def _read_back(self, target: BinaryIO, written: Picture) -> Picture:
         """The target's picture. Its errors are marked, so that they are not taken for those of the source."""
 
         def read(frames: range) -> Iterator[np.ndarray]:
@@ -139,8 +149,9 @@ class Conversion:
             except Error as error:
                 raise _Unreadable(error) from None
 
+        axes = None if written.dimensions is None else written.dimensions.axes
         try:
-            picture = registry.read_picture(target, self._context)
+            picture = registry.read_picture(target, dataclasses.replace(self._context, axes=axes))
         except Error as error:
             raise _Unreadable(error) from None
         return picture.replace(read=read)
@@ -154,6 +165,8 @@ class Conversion:
         if not lost and not unmet:
             return None
         if "method" not in unmet:
+            import tempfile  # slow to import, and seldom needed
+
             with tempfile.TemporaryFile() as trial:
                 first = stacks.first_frames(self._picture, 2)
                 unavoidable, implied = losses(first, self._write(trial, first)), self._unmet_options(trial)
@@ -175,8 +188,17 @@ class Conversion:
         return {name: getattr(info, name) for name, value in asked.items() if getattr(info, name) != value}
 
     def _notes(self, target: Picture) -> list[str]:
-        lost = losses(self._picture, target)
-        return [*self._picture.notes, *([f"not kept in {self._request.suffix}: {', '.join(lost)}"] if lost else [])]
+        """The source's notes, and one that names all that is lost."""
+        picture = self._picture
+        lost = [
+            *picture.lost,
+            *lost_dimensions(picture, target, self._request.format != "npy"),
+            *losses(picture, target),
+        ]
+        if not lost:
+            return list(picture.notes)
+        hint = f"; {PACK_HINT}" if picture.lost or self._source_format == "tiff" else ""
+        return [*picture.notes, f"not kept in {self._request.suffix}: {', '.join(lost)}{hint}"]
 
 
 class _Unreadable(Error):

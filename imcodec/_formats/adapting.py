@@ -59,6 +59,8 @@ def apply_palette(picture: Picture, reason: str) -> Picture:
 
 def with_depth(picture: Picture, bits: int) -> Picture:
     """The picture with another depth and the same values. Reading a sample that doesn't fit raises."""
+    if picture.dtype.kind == "f":
+        raise InputError(f"only integers can be given a depth, not samples of type {picture.dtype}")
     checks.integer(f"bits for {picture.dtype}", bits, 1, full_bits(picture.dtype))
     low, high = value_range(picture.dtype, bits)
 
@@ -79,7 +81,14 @@ def require_one_frame(picture: Picture, name: str) -> None:
         )
 
 
+def require_narrow(picture: Picture, name: str) -> None:
+    if picture.is_wide:
+        raise UnsupportedError(f"{name} cannot hold samples of type {picture.dtype}; use .imc, .tif or .npy")
+
+
 def require_unsigned(picture: Picture, name: str) -> None:
+    """Refuse all but unsigned integers of up to 16 bits."""
+    require_narrow(picture, name)
     if picture.dtype.kind == "i":
         raise UnsupportedError(f"{name} cannot hold signed samples; use .jls, .imc, .tif or .npy")
 

@@ -4,8 +4,8 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from imcodec._core.samples import SAMPLE_TYPES
 from imcodec._core.workers import Progress
 
 REDUCED_COPIES = "its reduced-resolution copies are not kept"
+PACK_HINT = "'imcodec pack' keeps whole files, byte for byte"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -27,18 +28,43 @@ class Context:
         max_bytes: The most bytes of samples to decode at once, or None for any number.
         progress: Called with the samples done of the frame at hand, and their total.
         reserve: Called with a number of bytes before they are decoded. It may wait until there is room for them.
+        axes: Those of a source that is a bare array, as `imcodec.encode` takes them.
     """
 
     threads: int | None = None
     max_bytes: int | None = checks.DEFAULT_MAX_BYTES
     progress: Progress | None = None
     reserve: Callable[[int], object] | None = None
+    axes: str | None = None
 
     def admit(self, size: int) -> None:
         """Ask leave to decode `size` bytes."""
         checks.within_limit(size, self.max_bytes)
         if self.reserve is not None:
             self.reserve(size)
+
+
+class Dimensions(NamedTuple):
+    """The shape of an array of samples, and a lower-case letter for each axis: "yx", and at most one after them."""
+
+    shape: tuple[int, ...]
+    axes: str
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The axes that count the planes."""
+        return self.shape[: self.axes.index("yx")]
+
+    @property
+    def plane(self) -> tuple[int, int, int]:
+        """The height, the width and the interleaved channels of a plane."""
+        height, width, channels, *_ = *self.shape[len(self.leading) :], 1
+        return height, width, channels
+
+    @property
+    def stack_shape(self) -> tuple[int, ...]:
+        """The shape of a picture whose frames are the planes."""
+        return (math.prod(self.leading), *self.plane) if self.leading else self.shape
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -48,7 +74,10 @@ class Picture:
     Attributes:
         shape: That of all the samples as one array: two or three axes, or four for a stack.
         read: Yields the samples of a range of frames, in any shape that has their size.
-        notes: What the file holds that the picture doesn't, as sentences for the user.
+        dimensions: Those of the same samples as the file's own array, if its format has a say in them. Its planes
+            are the frames or, if the picture `is_planar`, each channel of each frame in turn.
+        lost: The names of what the file holds and the picture doesn't.
+        notes: What else the user should know, as sentences.
     """
 
     shape: tuple[int, ...]
@@ -56,6 +85,8 @@ class Picture:
     bits: int
     read: Callable[[range], Iterator[np.ndarray]]
     metadata: Metadata = NO_METADATA
+    dimensions: Dimensions | None = None
+    lost: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
@@ -76,6 +107,15 @@ class Picture:
     def frame_bytes(self) -> int:
         return math.prod(self.frame_shape) * self.dtype.itemsize
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether the samples are floats, or integers of more than 16 bits."""
+        return self.dtype.kind == "f" or self.dtype.itemsize > 2
+
+    @property
+    def is_planar(self) -> bool:
+        return self.dimensions is not None and self.dimensions.plane[2] < self.channels
+
     def frames(self) -> Iterator[np.ndarray]:
         """Each frame as `(height, width, channels)`."""
         return (frame.reshape(self.frame_shape) for frame in self.read(range(self.count)))
@@ -87,11 +127,35 @@ class Picture:
             return np.ascontiguousarray(frame, self.dtype).reshape(self.shape)
         return np.fromiter(self.frames(), np.dtype((self.dtype, self.frame_shape)), self.count)
 
+    def whole(self) -> np.ndarray:
+        """All the samples, in the shape of the file's own array."""
+        samples = self.array()
+        if self.is_planar:
+            samples = np.ascontiguousarray(np.moveaxis(samples, -1, -3))
+        return samples if self.dimensions is None else samples.reshape(self.dimensions.shape)
+
     def replace(self, **changes: Any) -> "Picture":
-        return dataclasses.replace(self, **changes)
+        """A copy with other fields. The dimensions follow a new number of channels, and no other change of shape."""
+        new, old = dataclasses.replace(self, **changes), self.dimensions
+        if old is None or "dimensions" in changes or (new.count, new.frame_shape) == (self.count, self.frame_shape):
+            return new
+        if self.is_planar or (new.count, new.frame_shape[:2]) != (self.count, self.frame_shape[:2]):
+            return dataclasses.replace(new, dimensions=None)
+        shape = (*old.leading, *shape_of(*new.frame_shape))
+        return dataclasses.replace(
+            new, dimensions=Dimensions(shape, f"{old.axes[: len(old.leading)]}yxs"[: len(shape)])
+        )
 
     def with_metadata(self, **changes: Any) -> "Picture":
         return self.replace(metadata=dataclasses.replace(self.metadata, **changes))
+
+    def with_text(self, changes: Mapping[str, str | None]) -> "Picture":
+        """The picture with these keys of its text set, or removed where the value is None."""
+        text = {**self.metadata.text, **changes}
+        return self.with_metadata(text={key: value for key, value in text.items() if value is not None})
+
+    def losing(self, *names: str) -> "Picture":
+        return self.replace(lost=tuple(dict.fromkeys((*self.lost, *names))))
 
     def noting(self, *notes: str) -> "Picture":
         return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
@@ -129,8 +193,9 @@ def sample_type(dtype: np.dtype) -> np.dtype:
     """The native form of a file's sample type, if it is one that we can keep."""
     native = dtype.newbyteorder("=")
     if native not in SAMPLE_TYPES:
-        kind = "floating-point samples" if dtype.kind == "f" else "samples"
-        raise UnsupportedError(f"{kind} of type {native} are not supported; only integers of up to 16 bits are")
+        raise UnsupportedError(
+            f"samples of type {native} cannot be converted, only integers and floats of up to 64 bits; {PACK_HINT}"
+        )
     return native
 
 

@@ -5,14 +5,15 @@ that write have `fit(picture, suffix) -> Picture` and `write(file, picture, suff
 """
 
 import importlib
+import os
 import re
 from types import ModuleType
 from typing import BinaryIO
 
 from imcodec._api.writing import SUFFIX_METHODS
 from imcodec._core.errors import TruncatedError, UnsupportedError
-from imcodec._formats import stacks
-from imcodec._formats.picture import Context, Picture
+from imcodec._formats import stacks, unread
+from imcodec._formats.picture import PACK_HINT, Context, Picture
 from imcodec._imc.header import MAGIC
 
 _HEAD_SIZE = 512
@@ -32,9 +33,7 @@ _SUFFIXES = {
     **dict.fromkeys((".dcm", ".dicom"), "dicom"),
     ".npy": "npy",
 }
-# Images that nothing here reads. To skip them in a folder as no images would pass for having archived them.
-_UNREAD = ".heic .heif .hif .jxl .jxr .exr .dpx .xcf .psb .cr3 .crw .raf .orf .rw2 .x3f .czi .nd2 .lif .mrc .nii"
-UNREAD_SUFFIXES = frozenset(_UNREAD.split())
+UNREAD_SUFFIXES = unread.SUFFIXES
 
 
 def module(name: str) -> ModuleType:
@@ -42,7 +41,10 @@ def module(name: str) -> ModuleType:
 
 
 def identify(file: BinaryIO) -> str | None:
-    """The name of the module that reads a seekable file, or None if it is no image."""
+    """The name of the module that reads a seekable file, or None if it is no image.
+
+    The module "unread" takes the images of formats that nothing here reads, and refuses them.
+    """
     file.seek(0)
     head = file.read(_HEAD_SIZE)
     name = next((name for name, signature in _SIGNATURES.items() if re.match(signature, head)), None)
@@ -50,11 +52,24 @@ def identify(file: BinaryIO) -> str | None:
         return "dicom"
     if name == "jpeg":
         return "via_pillow" if module("via_pillow").is_ordinary_jpeg(file) else "native"
+    if name is None and unread.format_of(file):
+        return "unread"
     return name or ("via_pillow" if module("via_pillow").recognises(file) else None)
+
+
+def is_unread_name(name: str) -> bool:
+    """Whether a file is named like an image in a format that nothing here reads, or like any image, compressed."""
+    stem, suffix = os.path.splitext(name.lower())
+    if suffix in unread.COMPRESSED_SUFFIXES:
+        inner = os.path.splitext(stem)[1]
+        return inner in unread.SUFFIXES or for_suffix(inner) is not None
+    return suffix in unread.SUFFIXES and suffix not in _SUFFIXES
 
 
 def for_suffix(suffix: str) -> str | None:
     """The name of the module for a lower-case suffix with its dot, or None if no image format has it."""
+    if not suffix:
+        return None
     return _SUFFIXES.get(suffix) or ("via_pillow" if module("via_pillow").format_of(suffix) else None)
 
 
@@ -82,7 +97,7 @@ def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> 
     if name is None:
         if not file.read(1):
             raise TruncatedError("the file is empty")
-        raise UnsupportedError("not an image file of any format that can be read")
+        raise UnsupportedError(f"not an image file of any format that can be read; {PACK_HINT}")
     parts = module(name).read(file, context)
     picture = stacks.join(parts) if frame is None else stacks.select(parts, frame)
     context.admit(picture.frame_bytes)

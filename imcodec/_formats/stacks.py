@@ -1,13 +1,14 @@
 """Between the separate images of one file, such as the pages of a TIFF, and one stack."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from imcodec._conversion.compare import lost_metadata
 from imcodec._core.errors import InputError, UnsupportedError
 from imcodec._formats.adapting import apply_palette
+from imcodec._formats.metadata_losses import lost_metadata
 from imcodec._formats.picture import Picture, shape_of
 from imcodec._formats.text_keys import EXTRA_SAMPLES, OF_WHOLE_STACK, PHOTOMETRIC
 
@@ -29,17 +30,17 @@ def join(parts: Sequence[Picture]) -> Picture:
                 f"its frames differ, so they make no stack: {how}; convert them one by one with --frame"
             )
         lost += lost_metadata(part.metadata, first.metadata)
-    places = [(part, index) for part in parts for index in range(part.count)]
+    starts = [0, *itertools.accumulate(part.count for part in parts)]
 
     def read(frames: range) -> Iterator[np.ndarray]:
-        for part, index in places[frames.start : frames.stop]:
-            yield from part.read(range(index, index + 1))
+        for part, start in zip(parts, starts, strict=False):
+            if wanted := range(max(frames.start - start, 0), min(frames.stop - start, part.count)):
+                yield from part.read(wanted)
 
-    stack = first.replace(shape=shape_of(*first.frame_shape, len(places)), read=read)
+    stack = first.replace(shape=shape_of(*first.frame_shape, starts[-1]), read=read)
     stack = stack.noting(*(note for part in parts for note in part.notes))
-    if lost:
-        stack = stack.noting(f"not kept for the frames after the first: {', '.join(dict.fromkeys(lost))}")
-    return stack
+    stack = stack.losing(*(name for part in parts for name in part.lost))
+    return stack.losing(f"for the frames after the first: {', '.join(dict.fromkeys(lost))}") if lost else stack
 
 
 def _palette(picture: Picture) -> np.ndarray:
@@ -66,6 +67,7 @@ def select(parts: Sequence[Picture], frame: int) -> Picture:
     text = {key: value for key, value in part.metadata.text.items() if key not in stale}
     return part.replace(
         shape=shape_of(*part.frame_shape),
+        dimensions=None,
         read=lambda frames: part.read(range(index, index + len(frames))),
         metadata=dataclasses.replace(part.metadata, text=text),
     )

@@ -32,8 +32,7 @@ def test_npy_keeps_shape_and_type(array):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (npy_bytes(np.zeros((2, 2))), "floating-point"),
-        (npy_bytes(np.zeros((2, 2), np.int32)), "int32"),
+        (npy_bytes(np.zeros((2, 2), complex)), "complex128"),
         (npy_bytes(np.zeros((2, 2), object)), "object"),
         (npy_bytes(np.zeros(4, np.uint8)), "not an image"),
         (npy_bytes(np.zeros((0, 4), np.uint8)), "not an image"),

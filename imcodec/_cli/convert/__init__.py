@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from imcodec._conversion.files import Request
 
 _JLS_FLAGS = ("near", "interleave", "color_transform", "restart_interval", "presets", "point_transform", "spiff")
+# Formats that a user may well ask for. A file of ours under such a name would mislead.
+_UNWRITTEN = ".heic .heif .hif .jxl .jxr .exr .dpx .xcf .psb .cr3 .crw .raf .orf .rw2 .x3f .czi .nd2 .lif .mrc .nii"
 _PRESETS = [field.name for field in dataclasses.fields(Presets)]
 
 _DESCRIPTION = """\
@@ -81,7 +83,7 @@ def _suffix(args: argparse.Namespace, into_folder: bool) -> str:
     from imcodec._formats import registry
 
     named = "" if into_folder else Path(args.destination).suffix.lower()
-    if named in registry.UNREAD_SUFFIXES:
+    if named in _UNWRITTEN.split():
         raise UsageError(f"{named} files cannot be written; use .jls, .imc, .png or .tif")
     named = named if registry.for_suffix(named) else ""
     if args.to is not None:
