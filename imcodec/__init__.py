@@ -41,7 +41,13 @@ __all__ = [
     "salvage",
 ]
 
-_HOMES = ("_core.errors", "_core.info", "_core.metadata", "_api.reading", "_api.writing")
+_HOMES = {
+    "_api.reading": "decode decode_planes imread info iter_frames salvage",
+    "_api.writing": "StackWriter encode encode_planes imwrite",
+    "_core.errors": "CorruptError Error InputError LimitError StreamWarning TruncatedError UnsupportedError",
+    "_core.info": "Info Presets",
+    "_core.metadata": "Metadata",
+}
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 
@@ -49,9 +55,9 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
         """Import a name when it is first used, so that the command can deal with Ctrl-C before numpy loads."""
         import importlib
 
-        for home in _HOMES if name in __all__ else ():
-            if hasattr(module := importlib.import_module(f"imcodec.{home}"), name):
-                return globals().setdefault(name, getattr(module, name))
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return globals().setdefault(name, getattr(importlib.import_module(f"imcodec.{home}"), name))
         raise AttributeError(f"module 'imcodec' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

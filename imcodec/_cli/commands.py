@@ -14,7 +14,13 @@ from imcodec._cli import terminal
 from imcodec._cli.interrupts import ending_on_signals
 from imcodec._core import compiling
 
-_COMMANDS = ("convert", "info", "verify", "evaluate", "analyze")
+_MODULES = {
+    "convert": "convert",
+    "info": "info",
+    "verify": "verify",
+    "eval": "evaluate",
+    "analyze": "analyze",
+}
 _FAILED, _MISUSED = 1, 2
 
 
@@ -28,6 +34,12 @@ class _Parser(argparse.ArgumentParser):
         raise terminal.UsageError(f"{message}; see '{self.prog} --help'")
 
 
+def _commands_needed(argv: Sequence[str]) -> list[str]:
+    """Importing a command takes time, so all are imported only where they may have to be listed."""
+    first = argv[0] if argv else None
+    return [] if first == "--version" else [first] if first in _MODULES else list(_MODULES)
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="imcodec",
@@ -36,8 +48,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"imcodec {imcodec.__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _COMMANDS:
-        importlib.import_module(f"imcodec._cli.{name}").add_parser(subparsers)
+    for command in _commands_needed(argv):
+        importlib.import_module(f"imcodec._cli.{_MODULES[command]}").add_parser(subparsers)
     args, rest = parser.parse_known_args(argv)
     if rest and argv[0] in subparsers.choices:  # flags between file names, which only a command's own parser can take
         return subparsers.choices[argv[0]].parse_intermixed_args(argv[1:])
