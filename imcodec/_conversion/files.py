@@ -1,10 +1,9 @@
 """Converting one open file to another, and telling whether that has been done before."""
 
 import dataclasses
-import io
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -15,6 +14,9 @@ from imcodec._formats import registry, stacks, text_keys
 from imcodec._formats.adapting import apply_palette, with_depth
 from imcodec._formats.metadata_losses import SPELLING
 from imcodec._formats.picture import PACK_HINT, Context, Picture
+
+if TYPE_CHECKING:
+    from imcodec._conversion.dicom import DicomConversion
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -205,28 +207,9 @@ class _Unreadable(Error):
     """A target can't be decoded."""
 
 
-class DicomConversion:
-    """The same for a DICOM target, which is its source with other pixel data."""
+def prepare(source: BinaryIO, request: Request, context: Context) -> "Conversion | DicomConversion":
+    if request.format != "dicom":
+        return Conversion(source, request, context)
+    from imcodec._conversion.dicom import DicomConversion
 
-    def __init__(self, source: BinaryIO, request: Request, context: Context) -> None:
-        if registry.identify(source) != "dicom":
-            raise UnsupportedError("only a DICOM file can become a DICOM file, since an image lacks the attributes")
-        self._source, self._request, self._context = source, request, context
-
-    def write(self, target: BinaryIO) -> list[str]:
-        request = self._request
-        near = request.options.get("near", 0)
-        compress = False if request.decompress else True if near or "method" in request.options else None
-        registry.module("dicom").transcode(
-            self._source, target, self._context, compress=compress, near=near, verify=request.verify
-        )
-        return []
-
-    def compare(self, existing: BinaryIO) -> tuple[str | None, list[str]]:
-        trial = io.BytesIO()
-        self.write(trial)
-        return registry.module("dicom").difference(trial.getvalue(), existing.read()), []
-
-
-def prepare(source: BinaryIO, request: Request, context: Context) -> Conversion | DicomConversion:
-    return (DicomConversion if request.format == "dicom" else Conversion)(source, request, context)
+    return DicomConversion(source, request, context)

@@ -1,6 +1,7 @@
 """The functions that pydicom calls in a decoder and encoder plugin."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,12 @@ def decode(stream: bytes, runner: Any) -> bytearray:
     indexed = runner.photometric_interpretation == "PALETTE COLOR"
     cells, header = dicom_frames.decode_frame(stream, _shape(runner), width, indexed, None)
     runner.set_option("bits_allocated", width)
-    runner.set_option("jls_precision", min(header.bits, width))  # pydicom extends the sign from here
+    sign_bits = min(header.bits, width, runner.bits_stored)
+    runner.set_option("jls_precision", sign_bits)  # pydicom extends the sign from here, over any bits above it
+    if runner.pixel_representation and header.bits > sign_bits:
+        signed = dicom_frames.as_cells(cells, header.bits, np.dtype(f"i{width // 8}"))
+        if dicom_frames.uses_high_bits(signed, sign_bits):
+            warnings.warn(f"a frame has bits above the {sign_bits} of Bits Stored, which are dropped", stacklevel=1)
     if runner.samples_per_pixel > 1:
         runner.set_option("planar_configuration", 0)
     return bytearray(cells.data)
@@ -34,6 +40,7 @@ def encode(data: bytes, runner: Any) -> bytes:
     near = runner.get_option("jls_error", 0)
     if near and runner.transfer_syntax == dicom_frames.LOSSLESS:
         raise InputError(f"jls_error={near!r} needs the transfer syntax JPEGLSNearLossless")
+    _check_dropped_bytes(runner)
     rows, columns, samples = _shape(runner)
     cells = np.frombuffer(data, f"<{'ui'[runner.pixel_representation]}{1 if runner.bits_stored <= 8 else 2}")
     if samples == 1 or runner.planar_configuration == 1:
@@ -42,6 +49,20 @@ def encode(data: bytes, runner: Any) -> bytes:
         cells, interleave = cells.reshape(rows, columns, samples), "sample"
     frame = dicom_frames.stored_values(cells, runner.bits_stored)
     return dicom_frames.encode_frame(frame, runner.bits_stored, runner.bits_stored, near, interleave=interleave)
+
+
+def _check_dropped_bytes(runner: Any) -> None:
+    """pydicom cuts each cell down to the bytes that Bits Stored needs, so look once at all that it was given."""
+    if runner.get_option("imcodec_checked", False):
+        return
+    if runner.is_array:
+        cells = runner.src
+    else:
+        count = math.prod(_shape(runner)) * runner.number_of_frames
+        cells = np.frombuffer(runner.src, f"<{'ui'[runner.pixel_representation]}{runner.bits_allocated // 8}", count)
+    if cells.itemsize > (runner.bits_stored + 7) // 8:
+        dicom_frames.check_high_bits(cells, runner.bits_stored)
+    runner.set_option("imcodec_checked", True)
 
 
 def _shape(runner: Any) -> tuple[int, int, int]:

@@ -119,3 +119,20 @@ def test_registering_twice_displaces_nobody():
     for syntax in uid.JPEGLSTransferSyntaxes:
         for coder in (pydicom.pixels.get_decoder(syntax), pydicom.pixels.get_encoder(syntax)):
             assert {"imcodec", "pyjpegls"} <= set(coder.available_plugins)
+
+
+@pytest.mark.parametrize("as_array", [False, True])
+def test_an_overlay_in_the_byte_that_pydicom_drops_is_refused(as_array):
+    dataset, samples = make_dataset(8, 16)
+    samples[3] |= 1 << 12
+    dataset.PixelData = samples.tobytes()
+    with pytest.raises((RuntimeError, ValueError), match="outside the allowable" if as_array else "above the 8"):
+        dataset.compress(uid.JPEGLSLossless, samples if as_array else None, encoding_plugin="imcodec")
+
+
+def test_the_sign_is_at_bits_stored_in_a_deeper_stream():
+    dataset, samples = make_dataset(12, signed=True)
+    cells = samples.view(np.uint16) & 0xFFF
+    assert_same(pixels_of(with_stream(dataset, imcodec.encode(cells, bits=16)), "imcodec"), samples)
+    with pytest.warns(UserWarning, match="above the 12"):
+        assert_same(pixels_of(with_stream(dataset, imcodec.encode(cells | 0x5000, bits=16)), "imcodec"), samples)

@@ -5,19 +5,17 @@ import contextlib
 import errno
 import io
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, Protocol
 
 from imcodec._cli import terminal
 from imcodec._cli.arguments import PIPE, label, open_source, origin_of
 from imcodec._cli.batch import Batch, Outcome, guess_weight
 from imcodec._cli.convert.drafts import Drafts
 from imcodec._cli.convert.plan import Job, Plan
-from imcodec._conversion.files import Conversion, DicomConversion, Request, prepare
+from imcodec._conversion.files import Request, prepare
 from imcodec._core.atomic import make_folder
 from imcodec._core.errors import Error
 from imcodec._formats.picture import Context
@@ -25,9 +23,16 @@ from imcodec._formats.picture import Context
 _SUFFIXES_SHOWN = 8
 
 
+class _Conversion(Protocol):
+    def write(self, target: BinaryIO) -> list[str]: ...
+
+    def compare(self, existing: BinaryIO) -> tuple[str | None, list[str]]: ...
+
+
 class _Done(NamedTuple):
     notes: list[str]
     sizes: tuple[int, int] | None  # of the source and the target; None if the target was there before
+    copied: bool = False
 
 
 class Run:
@@ -36,7 +41,7 @@ class Run:
     def __init__(self, request: Request, force: bool, into_folder: bool) -> None:
         self._request, self._force, self._into_folder = request, force, into_folder
         self._drafts = Drafts()
-        self._converted = self._done_before = self._failed = self._source_bytes = self._target_bytes = 0
+        self._converted = self._copied = self._done_before = self._failed = self._source_bytes = self._target_bytes = 0
 
     def execute(self, plan: Plan, jobs: int, max_bytes: int) -> int:
         """Convert what can be converted, and return the exit status."""
@@ -48,7 +53,9 @@ class Run:
             terminal.tell(source, error)
         self._failed = len(plan.failures)
         with self._drafts:
-            Batch(self._convert, plan.jobs, lambda job: guess_weight(job.source), jobs, max_bytes).run(self._report)
+            for last in (False, True):  # a DICOMDIR describes the other targets, so it waits for them
+                if part := [job for job in plan.jobs if (job.role == "study directory") == last]:
+                    Batch(self._convert, part, lambda job: guess_weight(job.source), jobs, max_bytes).run(self._report)
         if self._into_folder:
             terminal.say(self._summary(plan))
         return 1 if self._failed else 0
@@ -59,7 +66,7 @@ class Run:
             if exists and not self._into_folder:
                 raise Error(f"{job.target} exists; --force overwrites it")
             size = source.seek(0, io.SEEK_END)
-            conversion = prepare(source, self._request, context)
+            conversion = self._prepare(job, source, context)
             if job.target == PIPE:
                 return _Done(_write_to_pipe(conversion), (size, 0))
             if exists:
@@ -68,7 +75,19 @@ class Run:
                 _make_folders(job)
             draft = self._drafts.write(job.target, self._force, sources=[origin_of(job.source)])
             with _naming_when_full(job.target), draft as target:
-                return _Done(conversion.write(target), (size, target.seek(0, io.SEEK_END)))
+                notes = conversion.write(target)
+                return _Done(notes, (size, target.seek(0, io.SEEK_END)), getattr(conversion, "copied", False))
+
+    def _prepare(self, job: Job, source: BinaryIO, context: Context) -> _Conversion:
+        if job.role == "image":
+            return prepare(source, self._request, context)
+        from imcodec._conversion import dicom
+
+        if job.role == "study member":
+            return dicom.StudyMember(source, self._request, context)
+        if job.role == "study directory":
+            return dicom.directory_copy(source, os.path.dirname(job.target), context)
+        return dicom.Copy(source)
 
     def _report(self, job: Job, outcome: Outcome[_Done]) -> None:
         if isinstance(outcome.error, BrokenPipeError):
@@ -78,7 +97,9 @@ class Run:
             self._failed += 1
             return
         terminal.tell(label(job.source), notes=outcome.warnings + outcome.result.notes)
-        if outcome.result.sizes is not None:
+        if outcome.result.copied:
+            self._copied += 1
+        elif outcome.result.sizes is not None:
             self._converted += 1
             self._source_bytes += outcome.result.sizes[0]
             self._target_bytes += outcome.result.sizes[1]
@@ -91,6 +112,7 @@ class Run:
             share = self._target_bytes / self._source_bytes
             parts[0] += f" ({self._source_bytes:,} to {self._target_bytes:,} bytes, {share:.1%})"
         others = {
+            "copied": self._copied,
             "already done": self._done_before,
             f"skipped as already {self._request.suffix}": plan.in_place,
             f"skipped as not images ({_commonest(plan.not_images)})": plan.not_images.total(),
@@ -122,7 +144,7 @@ def _naming_when_full(target: str) -> Iterator[None]:
         raise
 
 
-def _accept_existing(conversion: Conversion | DicomConversion, target: str) -> list[str]:
+def _accept_existing(conversion: _Conversion, target: str) -> list[str]:
     with open(target, "rb") as existing:
         difference, notes = conversion.compare(existing)
     if difference:
@@ -130,8 +152,11 @@ def _accept_existing(conversion: Conversion | DicomConversion, target: str) -> l
     return notes
 
 
-def _write_to_pipe(conversion: Conversion | DicomConversion) -> list[str]:
+def _write_to_pipe(conversion: _Conversion) -> list[str]:
     """Nothing enters the pipe until all of it has been checked."""
+    import shutil
+    import tempfile
+
     with tempfile.TemporaryFile() as draft:
         notes = conversion.write(draft)
         draft.seek(0)

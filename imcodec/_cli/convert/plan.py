@@ -3,22 +3,25 @@
 import collections
 import dataclasses
 import os
-import tempfile
-import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from imcodec._cli.arguments import PIPE
 from imcodec._cli.terminal import UsageError
+from imcodec._core.atomic import is_draft
 from imcodec._core.errors import Error
 from imcodec._formats import registry, walk
+
+# In a study, which is a tree that goes from DICOM to DICOM, every file comes along under its own name.
+Role = Literal["image", "study member", "study directory", "other file of a study"]
 
 
 class Job(NamedTuple):
     source: str
     target: str
     depth: int = 0  # how many folders of a source tree lie above it; none if it was named
+    role: Role = "image"
 
 
 @dataclasses.dataclass
@@ -51,20 +54,45 @@ def plan_batch(sources: Sequence[str], folder: str, suffix: str) -> Plan:
     def unreadable(error: OSError) -> None:
         plan.failures.append((os.fspath(error.filename), error))
 
+    found = []  # each file, with the target that has its name
     for source in sources:
         if not os.path.isdir(source):
-            jobs.append(Job(source, os.path.join(folder, _renamed(Path(Path(source).name), suffix))))
+            found.append(Job(source, os.path.join(folder, Path(source).name)))
             continue
         inside = Path(os.path.abspath(source)).name if len(sources) > 1 else ""
         for path in walk.files_in(Path(source), unreadable, skip=Path(folder)):
-            if walk.is_image(path):
-                relative = path.relative_to(source)
-                target = os.path.join(folder, inside, _renamed(relative, suffix))
-                jobs.append(Job(str(path), target, len(relative.parts)))
-            else:
-                plan.not_images[path.suffix.lower()] += 1
+            relative = path.relative_to(source)
+            found.append(Job(str(path), os.path.join(folder, inside, relative), len(relative.parts)))
+    study = registry.for_suffix(suffix) == "dicom" and _is_study(found)
+    for job in found:
+        if study and (role := _role_in_study(job)):
+            jobs.append(job._replace(role=role))
+        elif not job.depth or walk.is_image(Path(job.source)):
+            jobs.append(job._replace(target=_renamed(job.target, suffix)))
+        else:
+            plan.not_images[Path(job.source).suffix.lower()] += 1
     _check(jobs, plan, folder)
     return plan
+
+
+def _is_study(jobs: list[Job]) -> bool:
+    """Whether the files are a tree with DICOM in it. A pattern that matches a DICOMDIR names a tree too."""
+    tree = any(job.depth or _is_dicomdir(job) for job in jobs)
+    return tree and any(walk.is_image(Path(job.source), "dicom") for job in jobs)
+
+
+def _is_dicomdir(job: Job) -> bool:
+    return os.path.basename(job.source).upper().startswith("DICOMDIR")  # a disc may add ";1"
+
+
+def _role_in_study(job: Job) -> Role | None:
+    """None for what is no ordinary file, and for one that can't keep its name because it stays in its folder."""
+    path = Path(job.source)
+    if not path.is_file() or is_draft(path.name) or _identity(job.source) == _identity(job.target):
+        return None
+    if not walk.is_image(path, "dicom"):
+        return "other file of a study"
+    return "study directory" if _is_dicomdir(job) else "study member"
 
 
 def plan_one(source: str, target: str) -> Plan:
@@ -76,9 +104,10 @@ def plan_one(source: str, target: str) -> Plan:
     return plan
 
 
-def _renamed(path: Path, suffix: str) -> str:
+def _renamed(path: str, suffix: str) -> str:
     """Only an image's suffix is replaced: the end of "scan.001" or "1.2.840.5" tells it from its neighbours."""
-    return str(path.with_suffix(suffix)) if registry.for_suffix(path.suffix.lower()) else f"{path}{suffix}"
+    old = Path(path).suffix
+    return (path.removesuffix(old) if registry.for_suffix(old.lower()) else path) + suffix
 
 
 def _identity(path: str) -> Hashable:
@@ -119,7 +148,7 @@ def _check(jobs: list[Job], plan: Plan, folder: str) -> None:
 def _by_target(jobs: list[Job], folder: str) -> Iterator[list[Job]]:
     """The jobs in groups with one target, as the file system of the folder compares names."""
     paths = [os.path.realpath(job.target) for job in jobs]
-    for fold, names in ((str.casefold, ("a", "A")), (_composed, ("\xe9", "e\u0301"))):
+    for fold, names in ((str.casefold, ("a", "A")), (_composed, ("\xe9", "e\u0301"))) if len(jobs) > 1 else ():
         folded = [fold(path) for path in paths]
         if len(set(folded)) < len(set(paths)) and confuses(folder, *names):
             paths = folded
@@ -130,11 +159,15 @@ def _by_target(jobs: list[Job], folder: str) -> Iterator[list[Job]]:
 
 
 def _composed(name: str) -> str:
+    import unicodedata
+
     return unicodedata.normalize("NFC", name)
 
 
 def confuses(folder: str, first: str, second: str) -> bool:
     """Whether two names are one in a folder, or in the nearest above it that exists. In doubt they are."""
+    import tempfile
+
     path = Path(os.path.realpath(folder))
     try:
         existing = next(place for place in (path, *path.parents) if place.is_dir())

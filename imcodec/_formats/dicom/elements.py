@@ -4,10 +4,13 @@ Left to itself, pydicom would decode each value and encode it again. That replac
 character set, as is common in names, and fails on a value that doesn't suit its dictionary. Here values stay bytes.
 """
 
+import struct
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pydicom
+from pydicom.datadict import keyword_for_tag
 from pydicom.dataelem import RawDataElement
 from pydicom.hooks import raw_element_vr
 from pydicom.valuerep import AMBIGUOUS_VR
@@ -28,7 +31,7 @@ def make_explicit_little_endian(dataset: pydicom.Dataset) -> None:
     for tag in list(dataset.keys()):
         element = dataset.get_item(tag)
         if isinstance(element, RawDataElement):
-            if element.is_little_endian and not element.is_implicit_VR:
+            if element.is_little_endian and element.VR and not element.is_implicit_VR:
                 continue
             vr = element.VR or _implied_vr(element, dataset)
             if vr != "SQ":
@@ -45,8 +48,22 @@ def make_explicit_little_endian(dataset: pydicom.Dataset) -> None:
     dataset.set_original_encoding(False, True)
 
 
+def nested_datasets(dataset: pydicom.Dataset, tag: int) -> Iterator[pydicom.Dataset]:
+    """The items at any depth that have an element, in a data set that is Explicit VR Little Endian."""
+    encoded_tag = struct.pack("<HH", tag >> 16, tag & 0xFFFF)
+    for element in list(dataset.values()):
+        # A sequence that can't have it stays bytes.
+        if element.VR == "SQ" and (not element.is_raw or encoded_tag in (element.value or b"")):
+            for item in dataset[element.tag].value:
+                yield from nested_datasets(item, tag)
+                if tag in item:
+                    yield item
+
+
 def _implied_vr(element: RawDataElement, dataset: pydicom.Dataset) -> str:
     """The VR in pydicom's dictionaries, or UN if the value can't be of that."""
+    if element.tag.element and not (element.tag.is_private or keyword_for_tag(element.tag)):
+        return "UN"  # and without pydicom's warning, since nothing is lost
     found: dict[str, str] = {}
     raw_element_vr(element, found, ds=dataset)
     if found["VR"] in AMBIGUOUS_VR:

@@ -1,4 +1,4 @@
-"""One frame of DICOM pixel data to and from JPEG-LS (PS3.5 8.2.3). Frames are `(rows, columns, samples)`."""
+"""The cells of one frame, `(rows, columns, samples)`, and their coding as JPEG-LS (PS3.5 8.2.3)."""
 
 from typing import Any
 
@@ -26,9 +26,19 @@ def fits(samples: np.ndarray, bits: int) -> bool:
 
 
 def extend_sign(samples: np.ndarray, bits: int) -> np.ndarray:
-    """Signed samples with bit `bits - 1` copied into those above it."""
+    """Samples with bit `bits - 1` copied into those above it if they are signed, and otherwise with zeros there."""
     spare = full_bits(samples.dtype) - bits
     return samples << spare >> spare
+
+
+def as_cells(decoded: np.ndarray, precision: int | None, dtype: np.dtype) -> np.ndarray:
+    """A stream's samples in the data set's type, which alone says whether their top bit is a sign."""
+    width = full_bits(dtype)
+    precision = min(precision or width, full_bits(decoded.dtype))
+    if precision > width and not fits(decoded, width):
+        raise CorruptError(f"a frame has samples of {precision} bits, but Bits Allocated is {width}")
+    cells = decoded.astype(dtype, copy=False)
+    return extend_sign(cells, precision) if precision < width and "i" in (dtype.kind, decoded.dtype.kind) else cells
 
 
 def uses_high_bits(cells: np.ndarray, bits_stored: int) -> bool:
@@ -36,14 +46,20 @@ def uses_high_bits(cells: np.ndarray, bits_stored: int) -> bool:
     return not (fits(cells, bits_stored) or fits(as_unsigned(cells), bits_stored))
 
 
-def stored_values(cells: np.ndarray, bits_stored: int) -> np.ndarray:
-    """The samples in pixel cells, with their sign extended."""
+def check_high_bits(cells: np.ndarray, bits_stored: int) -> None:
     if uses_high_bits(cells, bits_stored):
         raise UnsupportedError(
             f"the pixel data uses bits above the {bits_stored} of Bits Stored, which would be lost;"
             " they may be an overlay, or Bits Stored may be wrong"
         )
-    return cells if fits(cells, bits_stored) else extend_sign(cells, bits_stored)
+
+
+def stored_values(cells: np.ndarray, bits_stored: int) -> np.ndarray:
+    """The samples in pixel cells, with their sign extended."""
+    if fits(cells, bits_stored):
+        return cells
+    check_high_bits(cells, bits_stored)
+    return extend_sign(cells, bits_stored)
 
 
 def encode_frame(frame: np.ndarray, bits_stored: int, precision: int, near: int, **options: Any) -> bytes:
@@ -73,7 +89,7 @@ def decode_frame(
     The stream's precision may differ from Bits Stored, and its sign is left for the caller to extend. If the samples
     are `indexed` into the data set's palette, one in the stream is not applied.
     """
-    if bits_allocated not in (8, 16, 32):
+    if bits_allocated not in (8, 16, 32, 64):
         raise InputError(f"JPEG-LS pixel data cannot have a Bits Allocated of {bits_allocated}")
     header = imcodec.info(stream)
     if header.format != "jls":

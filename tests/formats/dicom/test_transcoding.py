@@ -1,7 +1,9 @@
-"""Compressing, decompressing and reading DICOM files, as the converter does."""
+"""Compressing and decompressing DICOM files, as the converter does."""
 
 import io
+import tracemalloc
 
+import imagecodecs
 import numpy as np
 import pydicom
 import pytest
@@ -12,10 +14,10 @@ import imcodec
 from imcodec._formats import dicom
 from imcodec._formats.dicom import frames as dicom_frames
 from imcodec._formats.picture import Context
+from tests.formats.dicom.support import changes, edited, parse, read, sample, transcode, with_streams
 from tests.plugins.datasets import (
     JPEG_LS_FILES,
     KINDS,
-    SAMPLES,
     assert_bare,
     file_of,
     largest_error,
@@ -23,34 +25,9 @@ from tests.plugins.datasets import (
     pixels_of,
     streams_of,
 )
-from tests.support import assert_same
+from tests.support import assert_same, make_image
 
 LOSSY_RECORD = {"LossyImageCompression", "LossyImageCompressionRatio", "LossyImageCompressionMethod"}
-
-
-def transcode(data, compress=None, near=0, **context):
-    target = io.BytesIO()
-    dicom.transcode(io.BytesIO(data), target, Context(threads=2, **context), compress=compress, near=near, verify=True)
-    return target.getvalue()
-
-
-def read(data, **context):
-    (picture,) = dicom.read(io.BytesIO(data), Context(**context))
-    return picture.array(), picture.bits, picture.metadata
-
-
-def parse(data):
-    return pydicom.dcmread(io.BytesIO(data), force=True)
-
-
-def sample(name):
-    return (SAMPLES / f"{name}.dcm").read_bytes()
-
-
-def changes(before, after):
-    """The keywords of the elements that differ, other than the pixel data and the retired group lengths."""
-    tags = {tag for tag in (*before.keys(), *after.keys()) if tag.element and before.get(tag) != after.get(tag)}
-    return {pydicom.datadict.keyword_for_tag(tag) or str(tag) for tag in tags} - {"PixelData"}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -201,14 +178,12 @@ def test_bits_above_bits_stored_are_never_lost_silently():
     for action in (transcode, read):
         with pytest.raises(imcodec.UnsupportedError, match="bits above the 12"):
             action(file_of(dataset))
-    with pytest.warns(UserWarning, match="they are kept"):
-        assert parse(transcode(file_of(deep))).PixelData == samples.tobytes()
-    assert read(file_of(deep))[1] == 16
+    assert parse(transcode(file_of(deep), note="they are kept")).PixelData == samples.tobytes()
+    assert read(file_of(deep), note="they are kept")[1] == 16
 
     dataset, samples = make_dataset(12, signed=True)
     dataset.PixelData = (samples & 0xFFF).tobytes()
-    with pytest.warns(UserWarning, match="zeros above Bits Stored"):
-        assert_same(pixels_of(parse(transcode(file_of(dataset)))), samples)
+    assert_same(pixels_of(parse(transcode(file_of(dataset), note="zeros above Bits Stored"))), samples)
 
 
 @pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.RLELossless, uid.JPEGLSLossless])
@@ -225,33 +200,30 @@ def test_the_sign_is_at_bits_stored_in_every_syntax(syntax):
 
 @pytest.mark.parametrize("action", [read, transcode])
 @pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.RLELossless, uid.JPEGLSLossless])
-def test_all_frames_count_toward_the_limit_and_the_budget(action, syntax):
+def test_the_limit_is_on_one_frame(action, syntax):
     dataset, samples = make_dataset(12, frames=9, content="flat")
     if syntax.is_compressed:
         dataset.compress(syntax)
     reserved = []
-    action(file_of(dataset), max_bytes=samples.nbytes, reserve=reserved.append)
-    assert max(reserved) >= samples.nbytes
-    with pytest.raises(imcodec.LimitError, match=f"{samples.nbytes:,} bytes"):
-        action(file_of(dataset), max_bytes=samples.nbytes - 1)
-    dataset.Rows = dataset.Columns = 30000
+    action(file_of(dataset), max_bytes=samples[0].nbytes, reserve=reserved.append)
+    assert max(reserved) >= samples[0].nbytes
+    with pytest.raises(imcodec.LimitError, match=f"{samples[0].nbytes:,} bytes"):
+        action(file_of(dataset), max_bytes=samples[0].nbytes - 1)
+    dataset.Rows = dataset.Columns = 60000
     with pytest.raises(imcodec.LimitError):
         action(file_of(dataset))
 
 
 def test_difference_overlooks_only_the_new_identity():
+    def difference(expected, found):
+        return dicom.difference(io.BytesIO(expected), io.BytesIO(found), Context())
+
     first, second, other = (transcode(sample("CT_small"), near=near) for near in (2, 2, 3))
     assert first != second
-    assert dicom.difference(first, second) is None
-    assert "differs" in dicom.difference(first, other)
-    assert "transfer syntax" in dicom.difference(first, sample("CT_small"))
-    assert "not a valid DICOM file" in dicom.difference(first, b"text")
-
-
-def edited(kind, **values):
-    dataset, _ = make_dataset(**KINDS[kind])
-    dataset.update(values)
-    return file_of(dataset)
+    assert difference(first, second) is None
+    assert "differs" in difference(first, other)
+    assert "transfer syntax" in difference(first, sample("CT_small"))
+    assert "not a DICOM file" in difference(first, b"text")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -270,7 +242,7 @@ def edited(kind, **values):
         (edited("8 bits", Rows=14), 0, "less than expected"),
         (edited("8 bits", Rows=None), 0, "no Rows"),
         (edited("8 bits", PixelRepresentation=2), 0, "Pixel Representation of 2"),
-        (edited("12 bits, frames", NumberOfFrames=2), 0, "holds 3 frames"),
+        (edited("12 bits, frames", NumberOfFrames=2), 0, "546 bytes after its last frame"),
         (edited("rgb", PhotometricInterpretation="HSV"), 0, "HSV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -297,31 +269,99 @@ def test_no_other_codec_is_used(monkeypatch):
     assert parse(transcode(transcode(sample("CT_small")))).PixelData == parse(sample("CT_small")).PixelData
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "palette"])
-def test_read(kind):
-    dataset, expected = make_dataset(**KINDS[kind])
-    for data in (file_of(dataset), transcode(file_of(dataset))):
-        samples, bits, metadata = read(data)
-        assert (samples.ndim == 4, bits) == ("frames" in kind, dataset.BitsStored)
-        assert metadata.color == ("ycbcr" if kind == "ybr" else None)
-        np.testing.assert_array_equal(samples.squeeze(), expected, strict=True)
+@pytest.mark.parametrize("compress", [True, False])
+@pytest.mark.parametrize("syntax", [uid.RLELossless, uid.JPEGLSLossless])
+def test_an_icon_is_decompressed_at_any_depth(syntax, compress):
+    (dataset, _), (icon, samples) = make_dataset(12), make_dataset(8, photometric="RGB", content="smooth")
+    for item in (dataset, icon):
+        item.compress(syntax)
+    reference = pydicom.Dataset()
+    reference.IconImageSequence = [icon]
+    dataset.private_block(0x0009, "ACME", create=True).add_new(0x10, "SQ", [reference])
+    element = parse(transcode(file_of(dataset), compress))[0x00091010][0].IconImageSequence[0]["PixelData"]
+    assert (element.is_undefined_length, element.value) == (False, samples.tobytes() + b"\0")
 
 
-def test_read_gives_the_palette():
-    dataset = parse(sample("examples_palette"))
-    samples, _, metadata = read(sample("examples_palette"))
-    assert_same(samples, dataset.pixel_array)
-    assert_same(metadata.palette[samples], pydicom.pixels.apply_color_lut(samples, dataset))
+def padded_slice(padding, photometric="MONOCHROME2"):
+    """Noise from 0 to 255 beside an area of padding."""
+    dataset, samples = make_dataset(16, signed=True, photometric=photometric)
+    samples = samples & 255
+    samples[:, 11:] = padding
+    dataset.PixelData = samples.tobytes()
+    dataset.add_new("PixelPaddingValue", "SS", padding)
+    return dataset
 
 
-def test_read_names_a_missing_palette():
-    with pytest.raises(imcodec.CorruptError, match="has no palette"):
-        read(edited("palette"))
+@pytest.mark.parametrize("photometric", ["MONOCHROME1", "MONOCHROME2"])
+def test_padding_and_extremes_are_true_after_loss(photometric):
+    dataset = padded_slice(-2000, photometric)
+    dataset.add_new("SmallestImagePixelValue", "SS", -2000)
+    dataset.add_new("LargestImagePixelValue", "SS", 255)
+    result = parse(transcode(file_of(dataset), near=3))
+    samples, ends = pixels_of(result), [result.PixelPaddingValue, result.PixelPaddingRangeLimit]
+    assert (result.SmallestImagePixelValue, result.LargestImagePixelValue) == (samples.min(), samples.max())
+    assert ends == sorted(ends, reverse=photometric == "MONOCHROME1")
+    is_padding = (min(ends) <= samples) & (samples <= max(ends))
+    assert is_padding[:, 11:].all()
+    assert not is_padding[:, :11].any()
 
 
-def test_is_dicom():
-    for name in ("CT_small", "ExplVR_LitEndNoMeta", "ExplVR_BigEndNoMeta", "rtstruct"):
-        assert dicom.is_dicom(sample(name)[:132]), name
-    assert dicom.is_dicom(sample("CT_small")[132:264])
-    for head in (b"", bytes(132), b"II*\0" + bytes(128), b"\x08\0\x02" + bytes(129), b"\xff\xd8\xff\xf7"):
-        assert not dicom.is_dicom(head)
+def test_what_cannot_stay_true_after_loss_is_removed_and_named():
+    dataset = padded_slice(100)
+    dataset.add_new("LargestPixelValueInSeries", "SS", 255)
+    result = parse(transcode(file_of(dataset), near=20, note="LargestPixelValueInSeries, PixelPaddingValue"))
+    assert not {"PixelPaddingValue", "LargestPixelValueInSeries"} & set(result.dir())
+
+
+def test_each_frame_type_follows_the_image_type():
+    dataset, _ = make_dataset(12, frames=2)
+    kind, group = pydicom.Dataset(), pydicom.Dataset()
+    dataset.ImageType = kind.FrameType = ["ORIGINAL", "PRIMARY", "VOLUME", "NONE"]
+    group.MRImageFrameTypeSequence = [kind]
+    dataset.PerFrameFunctionalGroupsSequence = [group, group]
+    result = parse(transcode(file_of(dataset), near=1))
+    types = [item.MRImageFrameTypeSequence[0].FrameType for item in result.PerFrameFunctionalGroupsSequence]
+    assert [result.ImageType, *types] == [["DERIVED", "PRIMARY", "VOLUME", "NONE"]] * 3
+
+
+@pytest.mark.parametrize(
+    ("syntax", "encode", "method"),
+    [
+        (uid.JPEGBaseline8Bit, imagecodecs.jpeg8_encode, "ISO_10918_1"),
+        (uid.JPEG2000, lambda a: imagecodecs.jpeg2k_encode(a, 30, codecformat="j2k", reversible=False), "ISO_15444_1"),
+        (uid.JPEGLSLossless, lambda a: imcodec.encode(a, near=1), "ISO_14495_1"),
+    ],
+)
+def test_loss_that_only_the_stream_shows_is_recorded(syntax, encode, method):
+    dataset, samples = make_dataset(8, content="smooth")
+    result = parse(transcode(with_streams(dataset, syntax, encode(samples))))
+    assert (result.LossyImageCompression, result.LossyImageCompressionMethod) == ("01", method)
+
+
+def test_ratios_and_methods_stay_in_pairs():
+    result = parse(transcode(edited("8 bits", LossyImageCompression="01", LossyImageCompressionRatio="10"), near=1))
+    assert result.LossyImageCompressionMethod == ["", "ISO_14495_1"]
+    assert len(result.LossyImageCompressionRatio) == 2
+    assert result.SourceImageSequence[0].PurposeOfReferenceCodeSequence[0].CodeValue == "121330"
+
+
+@pytest.mark.parametrize("name", ["rtdose_rle", "liver_expb_1frame"])
+def test_what_jpeg_ls_cannot_hold_can_still_be_decompressed(name):
+    assert_same(pixels_of(parse(transcode(sample(name), compress=False))), pixels_of(parse(sample(name))))
+
+
+def test_memory_does_not_grow_with_the_frames(tmp_path):
+    dataset, _ = make_dataset(12)
+    dataset.NumberOfFrames, dataset.Rows, dataset.Columns = 96, 512, 512
+    dataset.PixelData = make_image((512, 512), 12).tobytes() * 96
+    dataset.save_as(tmp_path / "0.dcm", enforce_file_format=True)
+    transcode(transcode(edited("12 bits, frames")))
+    tracemalloc.start()
+    try:
+        for step in (0, 1):
+            with open(tmp_path / f"{step}.dcm", "rb") as source, open(tmp_path / f"{step + 1}.dcm", "w+b") as target:
+                dicom.transcode(source, target, Context(threads=1), compress=None, near=0, verify=True)
+        assert tracemalloc.get_traced_memory()[1] < len(dataset.PixelData) // 2
+    finally:
+        tracemalloc.stop()
+    assert pydicom.dcmread(tmp_path / "2.dcm").PixelData == dataset.PixelData
