@@ -1,0 +1,154 @@
+"""Choosing and writing the layers of a payload."""
+
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.division import ceil_divide, even_share
+from imcodec._imc import tiles
+from imcodec._imc.layout.wide import bins, table_search
+from imcodec._imc.layout.wide.bin_search import find_bins
+from imcodec._imc.layout.wide.differences import take_differences
+from imcodec._imc.layout.wide.layers import HEADS, MOST_LAYERS, Layer
+from imcodec._imc.layout.wide.multiples import Grid, to_multiples
+from imcodec._imc.layout.wide.step_search import find_factor, find_grid
+from imcodec._imc.layout.wide.survey import Survey, survey
+from imcodec._imc.layout.wide.table import look_up, number_words
+from imcodec._imc.layout.wide.words import as_signed, to_word
+from imcodec._imc.methods import Method, Tick
+
+_FEWEST_WORDS = 9  # that can be worth the heads of layers
+_MOST_TRIES = 3  # of factors, tables and differences, one upon the other
+_TABLE_WIDTH = 128  # the entries of a table are coded as an image, since a single row would be slow in "fast"
+
+
+class Encoder:
+    def __init__(self, method: Method, tick: Tick) -> None:
+        self._method, self._tick = method, tick
+        self._pieces: list[Any] = []
+        self._layers = 0
+
+    def encode(self, words: np.ndarray, floats: bool) -> bytes | None:
+        """The payload of an image of words, or None if it is better stored plainly."""
+        if words.size < _FEWEST_WORDS:
+            return None
+        if floats:
+            self._floats(words)
+        else:
+            self._integers(words, _MOST_TRIES)
+        plain = self._pieces[0][0] == Layer.PLAIN
+        return None if plain or self._layers > MOST_LAYERS else b"".join(self._pieces)
+
+    def _start(self, kind: Layer, *head: float) -> None:
+        self._layers += 1
+        self._pieces.append(bytes([kind]) + HEADS[kind].pack(*head))
+
+    def _append_words(self, words: np.ndarray) -> None:
+        self._pieces.append(words.astype(words.dtype.newbyteorder("<"), copy=False).tobytes())
+
+    def _floats(self, words: np.ndarray) -> None:
+        found = survey(words, floats=True).without_background()
+        if len(found.values) == 1 and found.count == words.size and (words == words.flat[0]).all():
+            return self._integers(words, 0)
+        match = find_grid(found)
+        if match and match.exact:
+            return self._multiples(words, match.grid)
+        distinct = table_search.guess_distinct(found)
+        most = table_search.most_entries(found, distinct)
+        if self._table(found, distinct, min(most, found.count // 4) if match else most, _MOST_TRIES - 1):
+            return None
+        return self._multiples(words, match.grid) if match else self._bins(found, _MOST_TRIES - 1)
+
+    def _integers(self, words: np.ndarray, tries: int) -> None:
+        """Code words as integers, with at most `tries` of the layers that could follow each other without end."""
+        if words.size < _FEWEST_WORDS:
+            return self._plain(words)
+        found = survey(words, floats=False)
+        floor = table_search.sparse_count_floor(found) if tries else None
+        if floor is not None and self._table(found, len(found.values), words.size // 16, 1, floor):
+            return None
+        if int(found.values[-1]) - int(found.values[0]) < 1 << 16:
+            low, high = int(as_signed(words).min()), int(as_signed(words).max())
+            if high - low < 1 << 16:
+                return self._narrow(words, 0 if low >= 0 and high < 1 << 16 else low)
+        found = found.without_background()
+        if tries:
+            factor, origin = find_factor(found)
+            if factor > 1:
+                return self._factor(words, factor, origin, tries - 1)
+            distinct = table_search.guess_distinct(found)
+            if self._table(found, distinct, table_search.most_entries(found, distinct), tries - 1):
+                return None
+        return self._bins(found, tries)
+
+    def _plain(self, words: np.ndarray) -> None:
+        self._start(Layer.PLAIN)
+        self._append_words(words)
+
+    def _narrow(self, words: np.ndarray, offset: int = 0) -> None:
+        narrow = words.astype(np.uint16, copy=False)
+        if offset:
+            self._start(Layer.LINEAR, 1, offset)
+            narrow -= to_word(offset, narrow.dtype)
+        payload = tiles.encode_payload(self._method, narrow, self._tick)
+        self._start(Layer.NARROW, len(payload))
+        self._pieces.append(payload)
+
+    def _factor(self, words: np.ndarray, factor: int, origin: int, tries: int) -> None:
+        """An odd factor has an inverse among the words, so even those that it doesn't divide come back."""
+        self._start(Layer.LINEAR, factor, origin)
+        quotients = words - to_word(origin, words.dtype)
+        quotients *= to_word(pow(factor, -1, 1 << 64), words.dtype)
+        self._integers(quotients, tries)
+
+    def _differences(self, words: np.ndarray, order: int, tries: int) -> None:
+        self._start(Layer.DIFFERENCES, order)
+        self._integers(take_differences(words, order), tries)
+
+    def _multiples(self, words: np.ndarray, grid: Grid) -> None:
+        multiples, corrections = to_multiples(words, grid)
+        self._start(Layer.MULTIPLES, *grid, corrections is not None)
+        self._integers(multiples, _MOST_TRIES - 1)
+        if corrections is not None:
+            self._integers(corrections, 0)
+
+    def _table(self, found: Survey, distinct: int, most: int, tries: int, floor: int | None = None) -> bool:
+        """Code the image through a table, unless it has more than `most` distinct words."""
+        likely = 2 * distinct + 1000  # a small hash table is quicker
+        numbered = number_words(found.image, min(likely, most)) if most >= distinct else None
+        if numbered is None and most > likely:
+            numbered = number_words(found.image, most)
+        if numbered is None:
+            return False
+        entries, indices = numbered
+        order = table_search.order_entries(entries, found.floats, floor)
+        ranks = np.empty(len(order), np.uint32)
+        ranks[order] = np.arange(len(order))
+        look_up(ranks, indices, indices)
+
+        width = even_share(len(order), max(_TABLE_WIDTH, len(order) // 256))
+        height = ceil_divide(len(order), width)
+        self._start(Layer.TABLE, height, width)
+        image = entries[order.take(np.arange(height * width), mode="clip")].reshape(height, width, 1)
+        if image.size < 2 * _FEWEST_WORDS:
+            self._plain(image)
+        else:
+            self._differences(image, 1, min(tries, 1))
+        if len(order) <= 1 << 16:
+            self._narrow(indices)
+        else:
+            self._bins(survey(indices, floats=False), tries)
+        return True
+
+    def _bins(self, found: Survey, tries: int) -> None:
+        words = found.image
+        binning, fill_list, order = find_bins(found, may_differ=tries > 0)
+        fills = np.array(fill_list, np.int64).astype(words.dtype)
+        indices = np.empty(words.shape, words.dtype if order else np.uint16)
+        streams = bins.split(words, binning, fills, indices)
+        if streams is None:
+            return self._plain(words)
+        self._start(Layer.BINS, *binning, len(fills), *map(len, streams))
+        self._append_words(fills)
+        self._pieces += [stream.data for stream in streams]
+        return self._differences(indices, order, 0) if order else self._narrow(indices)

@@ -1,0 +1,74 @@
+"""The encoder's choice of whether an image gets a table, and of the order of its entries."""
+
+import numpy as np
+
+from imcodec._imc.layout.wide.survey import Survey, bit_lengths
+from imcodec._imc.layout.wide.words import as_signed, flip_negatives
+
+_ENTRY_BITS = 2  # what an entry costs beyond the bits of its gap from the one before
+
+
+def guess_distinct(found: Survey) -> int:
+    """About how many distinct words there are.
+
+    Chao's estimate goes by how many were met once and twice. Probes lie apart, so words that repeat their neighbours
+    are counted separately.
+    """
+    once, twice = (int(np.count_nonzero(found.hits == hits)) for hits in (1, 2))
+    if len(found.positions) == found.count:
+        return len(found.hits)
+    unseen = once * once // (2 * twice + 1)
+    left = found.count * once // len(found.positions)
+    words, west, north, _ = found.probes
+    new = found.count * int(np.count_nonzero((words != west) & (words != north))) // len(words)
+    return len(found.hits) + min(unseen * left // max(unseen + left, 1), new)
+
+
+def most_entries(found: Survey, distinct: int) -> int:
+    """The most entries with which a table would save a bit for each word that isn't a frequent one; or 0."""
+    values = found.values[found.ordinary]
+    if len(values) < 2:
+        return found.count // 2
+    count = found.count * int(found.hits[found.ordinary].sum()) // len(found.positions)
+    if 8 * distinct > 7 * count:
+        return 0
+    keys = flip_negatives(values, found.itemsize) if found.floats else values
+    gaps = keys[1:] - keys[:-1]
+    zeros = int(np.bitwise_or.reduce(values - values[0]))  # bins leave those out at no cost
+    # The bits that a table takes from each word: those of the gaps, had the probes met every entry.
+    saved = int(bit_lengths(gaps).sum()) // len(gaps) - (zeros & -zeros).bit_length()
+    saved -= (distinct // len(found.hits)).bit_length() - 1
+    most = count * (saved - 1) // (saved + _ENTRY_BITS) if saved > 1 else 0
+    return most if most >= distinct else 0
+
+
+def sparse_count_floor(found: Survey) -> int | None:
+    """The word that stands for no count, if the image looks like a few photons scattered over it."""
+    words, west, north, _ = found.probes
+    top = int(found.hits.argmax())
+    floor, floors = int(found.values[top]), int(found.hits[top])
+    if 5 * floors < 2 * len(words):
+        return None
+    alone = (west == floor) | (north == floor)
+    ones = words == floor + 1
+    above, below = int(np.count_nonzero(ones & alone)), int(np.count_nonzero((words == floor - 1) & alone))
+    return floor if above > 2 + 4 * below and 2 * above > np.count_nonzero(ones) else None
+
+
+def order_entries(entries: np.ndarray, floats: bool, floor: int | None) -> np.ndarray:
+    """The positions of the entries in ascending order, so that their indices are as smooth as the image.
+
+    But the methods expect errors to both sides of a prediction, and sparse counts have all theirs above. So the
+    smallest counts go to either side of the floor in turn.
+    """
+    keys = as_signed(entries)
+    if floor is None:
+        return np.argsort(flip_negatives(keys, entries.itemsize) if floats else keys)
+    counts = keys.astype(np.int64) - floor
+    places = np.where(counts < 0, counts - _ALTERNATING, counts)
+    return np.argsort(
+        np.where((counts > 0) & (counts <= _ALTERNATING) & (counts % 2 == 0), -counts, places), kind="stable"
+    )
+
+
+_ALTERNATING = 4
