@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
         description="Fit a two-sided geometric law to an image's JPEG-LS prediction errors, and compare their entropy"
         " with fixed codes and with imcodec's three methods.",
     )
-    parser.add_argument("image", metavar="IMAGE")
+    parser.add_argument("image", metavar="IMAGE", help="an image file, or - for standard input")
     parser.add_argument(
         "--plot",
         metavar="FILE",
@@ -46,20 +46,21 @@ def run(args: argparse.Namespace) -> int:
     from imcodec._evaluation.loading import opened
 
     plot = None if args.plot is None else _plot_module(args.plot, args.image)
+    label = arguments.label(args.image)
     try:
-        with opened(args.image, whole=False) as picture:
+        with arguments.open_source(args.image) as file, opened(file, whole=False) as picture:
             frames = list(picture.read(range(picture.count)[args.frame :][:1]))
     except Error as error:
-        raise Error(f"{args.image}: {error}") from error
+        raise Error(f"{label}: {error}") from error
     if not frames:
         raise terminal.UsageError(f"--frame must be from 0 to {picture.count - 1} for this image, not {args.frame}")
     samples, indexed = frames[0].reshape(picture.shape[-3:]), picture.metadata.palette is not None
     with terminal.progress_bar(samples.size) as draw:
         analysis = analyze(samples, picture.bits, lambda done, total: draw(done, ""), indexed=indexed)
-    name = args.image if picture.count == 1 else f"{args.image}, frame {args.frame} of {picture.count}"
+    name = label if picture.count == 1 else f"{label}, frame {args.frame} of {picture.count}"
     if plot is not None:
-        with atomic_write(args.plot) as file:
-            plot.save(analysis, terminal.printable(name), file, _suffix(args.plot))
+        with atomic_write(args.plot) as figure:
+            plot.save(analysis, terminal.printable(name), figure, _suffix(args.plot))
     report = {"name": args.image, "frame": args.frame, **analysis.as_json()}
     for line in json.dumps(report, indent=2).splitlines() if args.json else _lines(analysis, name):
         terminal.show(line)
@@ -79,7 +80,8 @@ def _plot_module(path: str, image: str) -> ModuleType:
     if _suffix(path) not in plot.FORMATS:
         raise terminal.UsageError(f"--plot needs a name that ends in one of .{', .'.join(plot.FORMATS)}, not {path}")
     # As after `--plot *.png`. Only an earlier plot may go.
-    if Path(path).is_file() and (Path(path).samefile(image) or _is_other_image(path, plot.CREATOR)):
+    is_source = Path(path).is_file() and image != arguments.PIPE and Path(path).samefile(image)
+    if is_source or (Path(path).is_file() and _is_other_image(path, plot.CREATOR)):
         raise terminal.UsageError(f"--plot would replace the image {path}; give it another name")
     return plot
 

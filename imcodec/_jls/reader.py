@@ -80,7 +80,9 @@ class JlsReader:
         lost = [whole.rows]
         if self._parser.complete:
             target = WindowTarget(self._description, whole, out[0])
-            lost = Salvaging(self._source, self._parser, target.deliver, workers, self._max_bytes).salvage()
+            lost, doubts = Salvaging(self._source, self._parser, target.deliver, workers, self._max_bytes).salvage()
+            for doubt in doubts:
+                warnings.warn(doubt, StreamWarning, stacklevel=_CALLER - 2)
         for rows in lost:
             out[0, rows.start : rows.stop] = 0
         return [whole._replace(rows=rows) for rows in lost]

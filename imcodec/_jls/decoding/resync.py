@@ -8,8 +8,6 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from imcodec._jls.syntax.extents import Extent
 
 _CYCLE = 8
@@ -22,7 +20,7 @@ class Placed(NamedTuple):
 
 def place_pieces(extent: Extent, intervals: int, decodes: Callable[[Placed], bool]) -> list[Placed]:
     """The pieces whose intervals are certain, in order. `decodes` tries a piece as an interval."""
-    if extent.is_regular(intervals) and (extent.closed or len(extent.bounds) >= intervals):
+    if extent.is_regular(intervals) and (extent.closed or extent.pieces >= intervals):
         return [Placed(number, number) for number in range(intervals)]
     sound = _sound_pieces(extent, intervals, decodes)
     # The start of the scan counts as a piece before the first. Each piece is put as early as its marker allows.
@@ -31,7 +29,7 @@ def place_pieces(extent: Extent, intervals: int, decodes: Callable[[Placed], boo
         phase = extent.numbers[piece - 1] + 1 if piece else 0
         chain.append(Placed(piece, chain[-1].interval + 1 + (phase - chain[-1].interval - 1) % _CYCLE))
     gaps = [index for index, (a, b) in enumerate(pairwise(chain), 1) if b.piece > a.piece + 1]
-    if extent.closed and chain[-1].piece == len(extent.bounds) - 1:
+    if extent.closed and chain[-1].piece == extent.pieces - 1:
         placed = _place_from_both_ends(chain, gaps, intervals - 1 - chain[-1].interval)
     else:
         placed = _place_from_start(extent, chain, gaps)
@@ -40,7 +38,7 @@ def place_pieces(extent: Extent, intervals: int, decodes: Callable[[Placed], boo
 
 def _sound_pieces(extent: Extent, intervals: int, decodes: Callable[[Placed], bool]) -> list[int]:
     """Those that lie between markers in sequence and decode as a whole interval, and a last one that is cut short."""
-    numbers, last = (_CYCLE - 1, *extent.numbers), len(extent.bounds) - 1
+    numbers, last = (_CYCLE - 1, *extent.numbers), extent.pieces - 1
     sound = [
         piece
         for piece in range(min(last, 2 * intervals + _CYCLE))  # the limit keeps the time in proportion to the image
@@ -68,11 +66,11 @@ def _place_from_start(extent: Extent, chain: list[Placed], gaps: list[int]) -> l
     """With no end to count back from, stop at the first gap whose bytes could hold a further cycle of intervals."""
     if not gaps:
         return chain
-    sizes = extent.bounds[:, 1] - extent.bounds[:, 0]
-    smallest = np.min(sizes[[found.piece for found in chain[1:-1]] or [chain[-1].piece]])
+    sound = chain[1:-1] or chain[-1:]
+    smallest = min(end - start for start, end in (extent.bounds(found.piece) for found in sound))
     for gap in gaps:
         before, after = chain[gap - 1], chain[gap]
-        room = extent.bounds[after.piece, 0] - extent.bounds[before.piece + 1, 0]
+        room = extent.bounds(after.piece)[0] - extent.bounds(before.piece + 1)[0]
         if room >= (after.interval - before.interval - 1 + _CYCLE) * smallest:
             return chain[:gap]
     return chain

@@ -8,9 +8,9 @@ import numpy as np
 
 from imcodec._core.division import ceil_divide
 from imcodec._jls.decoding.resync import Placed, place_pieces
-from imcodec._jls.decoding.scans import Decoding, Task
-from imcodec._jls.scan.decoder import Deliver
-from imcodec._jls.scan.lines import LineBuffer
+from imcodec._jls.decoding.scans import STRAY_PADDING, Decoding, Task
+from imcodec._jls.decoding.units import Deliver
+from imcodec._jls.line_buffer import LineBuffer
 from imcodec._jls.syntax.extents import Extent, is_cut, without_zero_tail
 from imcodec._jls.syntax.frame import Scan
 from imcodec._jls.syntax.parameters import known_mistake
@@ -29,14 +29,26 @@ class _Found(NamedTuple):
 class Salvaging(Decoding):
     """One call's salvage of a file whose scans have all been found."""
 
-    def salvage(self) -> list[range]:
-        """Decode all that can be trusted, and return the rows of the image that are lost."""
-        lost = [
-            self._frame.image_rows(scan.components[0], scan.rows_of(units))
-            for scan, extent in zip(self._scans, self._extents, strict=True)
-            for units in _gaps(self._salvage_scan(scan, without_zero_tail(self._source, extent)), scan.units)
-        ]
-        return _gaps(_gaps(lost, self._frame.height), self._frame.height)  # in order, and joined where they meet
+    def salvage(self) -> tuple[list[range], list[str]]:
+        """Decode all that can be trusted. Returns the rows of the image that are lost, and any doubt of the others."""
+        lost, doubts = [], []
+        for scan, found in zip(self._scans, self._extents, strict=True):
+            extent = without_zero_tail(self._source, found)
+            kept = self._salvage_scan(scan, extent)
+            if _count(kept) < scan.units and self._lacks_only_padding(scan, extent):
+                kept, doubts = self._read(scan._replace(any_padding=True), extent, self._deliver).whole, [STRAY_PADDING]
+            component = scan.components[0]
+            lost += [self._frame.image_rows(component, scan.rows_of(units)) for units in _gaps(kept, scan.units)]
+        return _gaps(
+            _gaps(lost, self._frame.height), self._frame.height
+        ), doubts  # in order, and joined where they meet
+
+    def _lacks_only_padding(self, scan: Scan, extent: Extent) -> bool:
+        """Whether stray bits are a scan's only fault. Beside other damage, they are more likely damage too."""
+        if not extent.is_regular(scan.intervals) or extent.pieces < scan.intervals:
+            return False
+        task = Task(scan._replace(any_padding=True), extent, range(scan.intervals), 0)
+        return self._run(task, self._discard) is None
 
     def _salvage_scan(self, scan: Scan, extent: Extent) -> list[range]:
         """Decode by the standard, or as some encoder would have written if that proves better. Returns the units."""
@@ -92,18 +104,18 @@ class Salvaging(Decoding):
         """The bits in the differences between nearby samples, in the first units of the file's last piece."""
         bits = []
 
-        def measure(buffer: LineBuffer, batch: range) -> None:
+        def measure(buffer: LineBuffer, first: int, stop: int) -> None:
             self._workers.tick(0)
-            for block in buffer.blocks(max(min(batch.stop, units.stop) - batch.start, 0)):
+            for block in buffer.blocks(max(min(stop, units.stop) - first, 0)):
                 for samples, apart in itertools.product((block, block.T), _DISTANCES):
                     differences = np.subtract(samples[apart:], samples[:-apart], dtype=np.float32)
                     bits.append(int(np.frexp(differences)[1].sum()))
 
         intervals = range(units.start // scan.interval, ceil_divide(units.stop, scan.interval))
-        self._run(Task(scan, extent, intervals, len(extent.bounds) - 1), measure)
+        self._run(Task(scan, extent, intervals, extent.pieces - 1), measure)
         return sum(bits)
 
-    def _discard(self, buffer: LineBuffer, units: range) -> None:
+    def _discard(self, buffer: LineBuffer, first: int, stop: int) -> None:
         self._workers.tick(0)
 
 

@@ -6,13 +6,15 @@ from imcodec._core import checks
 from imcodec._core.errors import CorruptError, LimitError, TruncatedError
 from imcodec._core.source import Source
 from imcodec._core.workers import Workers
-from imcodec._jls.scan.decoder import Deliver, Fault, decode_units
-from imcodec._jls.scan.lines import LineBuffer, buffer_bytes
+from imcodec._jls.decoding.units import Deliver, Fault, decode_units
+from imcodec._jls.line_buffer import LineBuffer, buffer_bytes
 from imcodec._jls.syntax.extents import Extent
 from imcodec._jls.syntax.frame import Scan
 from imcodec._jls.syntax.parameters import known_mistake
 from imcodec._jls.syntax.parser import Parser
 from imcodec._jls.tasks import run_tasks, share_out
+
+STRAY_PADDING = "stray bits fill the last byte of the coded data; if damage put them there, samples may be wrong"
 
 _FREE_WIDTH = 1 << 20  # samples in a row whose scratch is allowed whatever max_bytes says
 
@@ -47,15 +49,20 @@ class Decoding:
             parts.append(Task(scan, extent, intervals, intervals.start))
         if self._frame.height * self._frame.width * self._frame.components > checks.DEFAULT_MAX_BYTES:
             self._check_work(parts)
-        mistakes = [self._try_mistake(parts[index], error) for index, error in self._attempt(parts)]
-        return mistakes and list(dict.fromkeys(mistakes))
+        faults = self._attempt(parts)
+        return list(dict.fromkeys(self._make_good(parts[index], fault) for index, fault in faults)) if faults else []
 
-    def _try_mistake(self, part: Task, error: CorruptError) -> str:
+    def _make_good(self, part: Task, fault: Fault) -> str:
         """Decode a part that has failed as some encoder would have written it, and say how; or raise its error."""
-        mistake = known_mistake(self._frame.precision, part.scan.presets, part.scan.coding)
-        if mistake is None or self._attempt([part._replace(scan=part.scan._replace(coding=mistake[0]))]):
-            raise error
-        return mistake[1]
+        scan, readings = part.scan, []
+        if mistake := known_mistake(self._frame.precision, scan.presets, scan.coding):
+            readings.append((scan._replace(coding=mistake[0]), mistake[1]))
+        if fault.in_padding:  # last, since wrong parameters may also end in the right byte
+            readings.append((scan._replace(any_padding=True), STRAY_PADDING))
+        for reading, words in readings:
+            if not self._attempt([part._replace(scan=reading)]):
+                return words
+        raise self._explain(part, fault)
 
     def _intervals_of(self, scan: Scan, rows: range) -> range:
         if scan.intervals == 1:
@@ -70,17 +77,17 @@ class Decoding:
         if samples > checks.DEFAULT_MAX_BYTES:
             checks.within_limit(samples, self._max_bytes)
 
-    def _attempt(self, parts: list[Task]) -> list[tuple[int, CorruptError]]:
-        """Decode some intervals of each scan. Returns the index of each part that fails, with its first error."""
+    def _attempt(self, parts: list[Task]) -> list[tuple[int, Fault]]:
+        """Decode some intervals of each scan. Returns the index of each part that fails, with its first fault."""
         if len(parts) == len(parts[0].intervals) == 1:
             fault = self._run(parts[0], self._deliver)
-            return [] if fault is None else [(0, self._explain(parts[0], fault))]
-        faults: dict[int, dict[int, CorruptError]] = {}
+            return [] if fault is None else [(0, fault)]
+        faults: dict[int, list[Fault]] = {}
 
         def work(numbered: tuple[int, Task]) -> None:
             index, task = numbered
             if index not in faults and (fault := self._run(task, self._deliver)):
-                faults.setdefault(index, {})[fault.unit] = self._explain(task, fault)
+                faults.setdefault(index, []).append(fault)
 
         tasks = [
             (index, Task(scan, extent, stretch, stretch.start))
@@ -88,23 +95,25 @@ class Decoding:
             for stretch in share_out(scan, intervals, self._workers)
         ]
         run_tasks(self._workers, self._frame, work, tasks)
-        return [(index, errors[min(errors)]) for index, errors in sorted(faults.items())]
+        return [(index, min(found)) for index, found in sorted(faults.items())]
 
     def _run(self, task: Task, deliver: Deliver) -> Fault | None:
-        bounds = task.extent.bounds[task.piece : task.piece + len(task.intervals)]
+        start, end = task.extent.bounds(task.piece, len(task.intervals))
         try:
-            return decode_units(task.scan, task.scan.units_of(task.intervals), self._source, bounds, deliver)
+            return decode_units(
+                task.scan, task.scan.units_of(task.intervals), self._source.read(start, end - start), deliver
+            )
         except MemoryError:
             raise LimitError(f"there is not enough memory for lines of {self._frame.width:,} pixels") from None
 
-    def _deliver(self, buffer: LineBuffer, units: range) -> None:
-        self._store(buffer, units)
-        self._workers.tick(len(units) * buffer.scan.unit_samples)
+    def _deliver(self, buffer: LineBuffer, first: int, stop: int) -> None:
+        self._store(buffer, first, stop)
+        self._workers.tick((stop - first) * buffer.scan.unit_samples)
 
     def _explain(self, task: Task, fault: Fault) -> CorruptError:
         scan = task.scan
         row = self._frame.image_rows(scan.components[0], scan.rows_of(range(fault.unit, scan.units))).start
         where = f" of component {scan.components[0] + 1}" if len(self._scans) > 1 else ""
-        last = fault.unit // scan.interval == len(task.extent.bounds) - 1
+        last = fault.unit // scan.interval == task.extent.pieces - 1
         kind = TruncatedError if fault.ran_out and last else CorruptError
         return kind(f"the coded data {fault.reason}, in row {row:,}{where}")

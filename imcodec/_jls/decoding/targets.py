@@ -11,7 +11,7 @@ from imcodec._jls.metadata.description import Description
 from imcodec._jls.syntax.frame import Scan
 
 if TYPE_CHECKING:
-    from imcodec._jls.scan.lines import LineBuffer
+    from imcodec._jls.line_buffer import LineBuffer
 
 
 class Target(abc.ABC):
@@ -19,15 +19,15 @@ class Target(abc.ABC):
 
     _description: Description
 
-    def deliver(self, buffer: "LineBuffer", units: range) -> None:
+    def deliver(self, buffer: "LineBuffer", first: int, stop: int) -> None:
         """Take some units from the start of a buffer."""
-        scan, blocks, description = buffer.scan, buffer.blocks(len(units)), self._description
+        scan, blocks, description = buffer.scan, buffer.blocks(stop - first), self._description
         if description.color_transform is not None and 0 in scan.components:
             planes = [blocks[scan.components.index(component)] for component in range(3)]
             color_transforms.inverse(description.color_transform, planes, description.frame.precision)
         if scan.point_transform or scan.coding.near or description.extension.dtype.kind == "i":
             blocks = [self._values(scan, block) for block in blocks]
-        self._store(buffer, units, blocks)
+        self._store(buffer, range(first, stop), blocks)
 
     def _values(self, scan: Scan, block: np.ndarray) -> np.ndarray:
         """Undo, in place, the point transform and the storage of signs."""
@@ -76,8 +76,7 @@ class WindowTarget(Target):
         if top >= bottom:
             return
         out = self._out[top - wanted.start : bottom - wanted.start]
-        if not frame.subsampled and buffer.moves_pixels(out):
-            buffer.store_pixels(top - covered.start, out)
+        if not frame.subsampled and buffer.store_pixels(top - covered.start, out):
             return
         for component, unit_rows, block in zip(scan.components, scan.unit_rows, blocks, strict=True):
             first = units.start * unit_rows

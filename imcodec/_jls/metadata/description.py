@@ -17,7 +17,7 @@ class Description:
 
     Attributes:
         tables: The mapping table of each component that selects one, or None if the file doesn't hold that table.
-        quirks: Breaches of the standard that cost no sample.
+        quirks: Breaches of the standard that don't stop decoding.
     """
 
     def __init__(self, parser: Parser) -> None:
@@ -36,12 +36,20 @@ class Description:
         if transform is None:
             return None
         frame = self.frame
-        if not any({0, 1, 2} <= set(scan.components) for scan in parser.scans):
+        scan = next((scan for scan in parser.scans if {0, 1, 2} <= set(scan.components)), None)
+        if scan is None:
             self.quirks.append(f"colour transform {transform} is ignored, as no scan interleaves three components")
             return None
         if frame.subsampled or frame.precision not in (8, 16):
             what = "subsampled components" if frame.subsampled else f"{frame.precision}-bit samples"
             raise UnsupportedError(f"the file has colour transform {transform}, which isn't reversible on {what}")
+        if scan.point_transform:
+            raise UnsupportedError(f"the file has colour transform {transform} and a point transform, which conflict")
+        if near := scan.coding.near:
+            self.quirks.append(
+                f"NEAR {near} bounds only the errors after colour transform {transform}; a colour may be far from its"
+                " original, since the transform wraps round"
+            )
         return transform
 
     def _read_tables(self, parser: Parser) -> dict[int, np.ndarray | None]:

@@ -1,4 +1,4 @@
-"""The decoder's window of unstuffed bits, and the codes that are read from it.
+"""The decoder's window of unstuffed bits, from which `golomb` and `runs` read their codes.
 
 The window always ends in zeros. Every code holds a one bit within a few words, so whatever the data, decoding fails
 in those zeros before it can leave the window, and no read needs a check of its own.
@@ -10,51 +10,77 @@ import numpy as np
 
 from imcodec._core.bitstream import peek, top_bits
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.jit.branches import rarely
-from imcodec._core.jit.intrinsics import get, leading_zeros, load_le64, shift_right, store_le64
-from imcodec._core.jit.vector import splat, store
-from imcodec._jls.scan.contexts import SEGMENT
-from imcodec._jls.scan.runs import MAX_RUN_BITS, MAX_RUN_INDEX, RUN_TOTALS, run_order
+from imcodec._core.jit.intrinsics import get, load_le64, store_le64, trailing_zeros
+from imcodec._core.jit.vector import load, mask_bits, splat, store
+from imcodec._jls.scan.lines import LANES, SPAN, Work
+from imcodec._jls.scan.runs import MAX_RUN_BITS
 from imcodec._jls.scan.stuffing import unstuff
+from imcodec._jls.syntax.markers import FILL, RST0
 
-_SEGMENT_BITS = 64 * (SEGMENT + 2)  # the most that a segment takes, apart from the ones of a run that ends it
-_ROOM = (_SEGMENT_BITS + MAX_RUN_BITS) // 8 + (8 << 10)
+_SPAN_BITS = 64 * (SPAN + 2)  # the most that a span takes, apart from the ones of a run that ends it
+_ROOM = (_SPAN_BITS + MAX_RUN_BITS) // 8 + (8 << 10)
 _ZEROS = 64
 
 # The window's part of the decoder's record.
 WINDOW_FIELDS: list[Any] = [
     ("next", np.int64),  # this and the next: the interval's bytes that are not yet in the window
     ("end", np.int64),
+    ("following", np.int64),  # where the next interval starts
     ("offset", np.int64),  # this and the next two: the writer that fills the window
     ("word", np.int64),
     ("waiting", np.int64),
     ("window", np.uint8, _ROOM + 2 * _ZEROS),
 ]
 
-BAD_CODE = 1 << 20  # above any folded error
+# How decoding ends: well, at a bad code, for want of data, or with data to spare.
+DONE, INVALID, RAN_OUT, STRAY_BITS, MORE_BYTES = range(5)
 
 
-@inline
-def open_interval(work: Any, data: np.ndarray, start: int, end: int) -> None:
-    """Empty the window for an interval's bytes, less the fill before its marker. Reading starts at position 0."""
-    while end > start and get(data, end - 1) == 0xFF:
+@subroutine
+def open_interval(work: Work, data: np.ndarray, start: int) -> None:
+    """Empty the window for the bytes from `start` to a marker, less its fill. Reading starts at position 0."""
+    start = min(start, len(data))
+    end = _find_marker(data, start)
+    work.following = end + 2
+    while end > start and get(data, end - 1) == FILL:
         end -= 1
     work.next, work.end, work.offset, work.waiting = start, end, 0, 0
 
 
 @inline
-def bits_left(work: Any, position: int) -> int:
+def _is_marker(first: Any, second: Any) -> Any:
+    """Whether two bytes are a marker. In coded data the top bit after 0xFF is clear. Takes vectors too."""
+    return (first == 0xFF) & (second >= 0x80) & (second != FILL)
+
+
+@inline
+def _find_marker(data: np.ndarray, at: int) -> int:
+    """The index of the next marker, or of the end."""
+    while at + LANES < len(data):
+        markers = mask_bits(_is_marker(load(data, at, LANES), load(data, at + 1, LANES)))
+        if markers != 0:
+            return at + trailing_zeros(markers)
+        at += LANES
+    while at + 1 < len(data):
+        if _is_marker(get(data, at), get(data, at + 1)):
+            return at
+        at += 1
+    return len(data)
+
+
+@inline
+def bits_left(work: Work, position: int) -> int:
     return 8 * work.offset + work.waiting - position
 
 
 @inline
-def needs_refill(work: Any, position: int, pixels: int) -> bool:
-    """Whether the window is new, or might not last for a segment of a line of so many pixels."""
-    return position == 0 or (work.next < work.end and bits_left(work, position) < _SEGMENT_BITS + (pixels >> 15))
+def needs_refill(work: Work, position: int, samples: int) -> bool:
+    """Whether the window is new, or might not last for a span of a line that has so many samples left."""
+    return position == 0 or (work.next < work.end and bits_left(work, position) < _SPAN_BITS + (samples >> 15))
 
 
 @subroutine
-def refill(work: Any, data: np.ndarray, position: int) -> int:
+def refill(work: Work, data: np.ndarray, position: int) -> int:
     """Drop the bytes before bit `position` from the window, fill it up, and return that bit's new position."""
     window, dropped = work.window, position >> 3
     kept = work.offset - dropped
@@ -66,54 +92,23 @@ def refill(work: Any, data: np.ndarray, position: int) -> int:
     return position & 7
 
 
-@inline
-def only_padding_left(work: Any, data: np.ndarray, position: int) -> bool:
-    """Whether an interval ends in nothing but zeros, or in ones that fill its last byte as in other kinds of JPEG."""
-    left = bits_left(work, position)
-    if left < 8 and leading_zeros(~peek(work.window, position)) == left:
-        position, left = position + left, 0
-    seen = 0
-    while left > 0 and seen == 0:
-        seen, position, left = peek(work.window, position), position + 56, left - 56
-    i = work.next
-    while i < work.end and seen == 0:
-        seen, i = get(data, i), i + 1
-    return seen == 0
+@subroutine
+def close_interval(work: Work, data: np.ndarray, position: int, is_last: bool) -> int:
+    """Check what is left of an interval after its last code, which ends at `position`.
 
-
-@inline
-def read_folded(window: np.ndarray, position: int, k: int, escape: int, error_bits: int) -> tuple[int, int]:
-    """Read a limited-length Golomb code (A.5.3). Returns its value, or BAD_CODE, and the position after it."""
-    word = peek(window, position)
-    zeros = leading_zeros(word)
-    if rarely(zeros >= escape):
-        if zeros > escape:
-            return BAD_CODE, position
-        position += zeros + 1
-        return top_bits(peek(window, position), error_bits) + 1, position + error_bits
-    # The k low bits are taken with the stop bit above them, which then counts for one of the zeros.
-    return shift_right(word << zeros, 63 - k) + ((zeros - 1) << k), position + zeros + 1 + k
-
-
-@inline
-def read_run(window: np.ndarray, position: int, most: int, run_index: int) -> tuple[int, int, int]:
-    """Read the length of a run (A.7.1.2) that the line limits to `most` pixels.
-
-    Returns the pixels, or more than `most` for a bad code, the position after the code and the run index.
+    There may be any number of zeros, or ones that fill the last byte as in other kinds of JPEG. Anything else within
+    that byte is STRAY_BITS. If the byte is 0xFF, the seven bits that stuffing adds after it count with it. Then `data`
+    must end, or go on with a restart marker if the interval is not the scan's last.
     """
-    # All the ones are taken at once, unless they reach the end of the line or the last run index.
-    reached = min(run_index + leading_zeros(~peek(window, position)), MAX_RUN_INDEX)
-    pixels = get(RUN_TOTALS, reached) - get(RUN_TOTALS, run_index)
-    if rarely(pixels >= most):
-        pixels, reached = 0, run_index
-    position, run_index = position + reached - run_index, reached
-    while peek(window, position) < 0:
-        position += 1
-        pixels += 1 << run_order(run_index)
-        if pixels <= most:
-            run_index = min(run_index + 1, MAX_RUN_INDEX)
-        if pixels >= most:
-            return most, position, run_index
-    count = 1 + run_order(run_index)
-    pixels += shift_right(peek(window, position), 64 - count)
-    return pixels + (pixels == most), position + count, run_index
+    if work.following <= len(data) and (is_last or get(data, work.following - 1) & ~7 != RST0):
+        return MORE_BYTES
+    end = work.end
+    while end > 1 and get(data, end - 1) == 0:
+        end -= 1
+    left = bits_left(work, position) + 8 * (end - work.next) + (end < work.next and get(data, end - 1) == 0xFF)
+    if left <= 0:
+        return DONE
+    if left >= (15 if end > 1 and get(data, end - 2) == 0xFF else 8):
+        return MORE_BYTES
+    padding = top_bits(peek(work.window, position), left)
+    return DONE if padding == 0 or (padding == (1 << left) - 1 and end == work.end) else STRAY_BITS

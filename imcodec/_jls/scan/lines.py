@@ -1,129 +1,114 @@
-"""The buffer through which a scan's samples pass, a batch of units at a time."""
+"""The lines that the kernels code, and the records in which they pass them around.
 
-import collections
-from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+Lines of every depth are uint16, with a pixel to spare at each end, so a sample's neighbours are at fixed distances.
+They come in units (T.87's MCUs): one line of each plane, or several where components are subsampled.
+"""
+
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from imcodec._core.samples import read_only
-from imcodec._jls.scan.contexts import LANES
-from imcodec._jls.scan.pixels import join_pixels, split_pixels
-from imcodec._jls.syntax.frame import Scan
+from imcodec._core.jit import inline
+from imcodec._core.jit.arrays import Array3, ArrayOf, Const1
+from imcodec._core.jit.intrinsics import get, put
+from imcodec._jls.scan.coding import Coding
 
-FIRST_LINE = 2  # after a line of zeros, which lies above each interval, and the last line of the batch before
+LANES = 32  # samples that a pass over a line takes at once. A line has room for as many after its end.
+SPAN = 512  # samples of a line that are prepared and then coded together, so that they stay in the nearest cache
+FIRST_LINE = 2  # of a plane: after a line of zeros, which lies above each interval, and the last of the batch before
 
-_BATCH_SAMPLES = 1 << 18
-_MOST_IDLE, _LARGEST_IDLE = 8, 1 << 20  # buffers that a Shelf keeps, and the bytes of lines in each
+# The samples in each of a plane's lines, its lines in a unit, and its RUNindex.
+PLANE = np.dtype([("length", np.int64), ("rows", np.int64), ("run_index", np.int64)])
+
+# A record of the encoder's or the decoder's WORK. It holds all scratch arrays, so that one register points to them.
+Work = Any
 
 
-class Batch(NamedTuple):
-    """The units of a scan that one call of a kernel codes."""
+class ScanState(NamedTuple):
+    """What a kernel is given of a scan."""
 
-    first: int
-    stop: int
+    lines: Array3[np.uint16]  # (planes, lines, stride): a plane for each component, unless samples are interleaved
+    planes: Annotated[np.ndarray, ArrayOf(PLANE)]
+    gradients: Const1[np.int8]  # of `contexts.gradient_table`
+    coding: Coding
+    step: int  # from a sample to the next of its component: 1, unless samples are interleaved
     interval: int  # the units in a restart interval
-    total: int  # and in the scan
+    units: int  # and in the scan
 
 
-def _shape(scan: Scan) -> tuple[int, int, int]:
-    step = scan.group or 1
-    planes = len(scan.components) // step
-    stride = (max(scan.widths) + 2) * step + LANES
-    rows = max(scan.unit_rows)
-    return planes, FIRST_LINE + rows * max(1, min(scan.units, _BATCH_SAMPLES // (planes * rows * stride))), stride
+class Coder(NamedTuple):
+    """What coding a sample needs.
 
-
-def buffer_bytes(scan: Scan) -> int:
-    """The memory that a LineBuffer's lines take."""
-    planes, height, stride = _shape(scan)
-    return 2 * planes * height * stride
-
-
-class LineBuffer:
-    """Lines of uint16 for some units of a scan, with a pixel to spare at each end and room for a vector to overrun.
-
-    Attributes:
-        lines: `(planes, lines, stride)`. Each component has a plane, unless their samples are interleaved in one.
-        shapes: For each plane, the samples in a line and the lines in a unit.
-        batch_units: The units that fit.
+    A kernel makes one for each common kind of scan, with constants for `lossless` and `step`. All that it calls is
+    inlined, so the compiler makes a loop for each kind, without the branches of the others.
     """
 
-    def __init__(self, scan: Scan) -> None:
-        self.scan = scan
-        self.lines = np.empty(_shape(scan), np.uint16)
-        self.lines[:, 0] = 0
-        self.batch_units = (self.lines.shape[1] - FIRST_LINE) // max(scan.unit_rows)
-        step = scan.group or 1
-        self.shapes = np.array([(scan.widths[i] * step, scan.unit_rows[i]) for i in range(len(self.lines))], np.int64)
-        width, count = scan.widths[0], len(scan.components)
-        self._pixels = None  # `(rows, columns, components)`, if one plane holds them all
-        if len(self.lines) == 1:
-            self._pixels = self.lines[0, FIRST_LINE:, step : step * (width + 1)].reshape(-1, width, step)
-            self._blocks = list(self._pixels.transpose(2, 0, 1))
-        else:
-            self._blocks = [
-                plane[FIRST_LINE : FIRST_LINE + self.batch_units * rows, 1 : 1 + columns]
-                for plane, rows, columns in zip(self.lines, scan.unit_rows, scan.widths, strict=True)
-            ]
-        plain = self._pixels is not None or (scan.unit_rows == (1, 1, 1) and scan.widths == (width,) * 3)
-        self._pixel_row = (width, count) if plain and scan.components == tuple(range(count)) else None
-
-    def blocks(self, units: int) -> list[np.ndarray]:
-        """For each component, a view of its `(rows, columns)` in the first units of the batch."""
-        if units == self.batch_units:
-            return self._blocks
-        return [block[: units * rows] for block, rows in zip(self._blocks, self.scan.unit_rows, strict=True)]
-
-    def keep_last_lines(self) -> None:
-        """Put the last line of each plane of a full batch above the next batch."""
-        for plane, rows in zip(self.lines, self.scan.unit_rows, strict=False):
-            plane[FIRST_LINE - 1] = plane[FIRST_LINE - 1 + self.batch_units * rows]
-
-    def moves_pixels(self, image: np.ndarray) -> bool:
-        """Whether rows of an image can be given to `load_pixels` and `store_pixels`, which beat copying blocks."""
-        if image.shape[1:] != self._pixel_row:
-            return False
-        return self._pixels is not None or (image.dtype == np.uint8 and image.flags.c_contiguous)
-
-    def load_pixels(self, pixels: np.ndarray) -> None:
-        """Fill the batch's first rows."""
-        if self._pixels is not None:
-            self._pixels[: len(pixels)] = pixels
-        else:
-            split_pixels(read_only(pixels), self.lines, FIRST_LINE * self.lines.shape[2] + 1)
-
-    def store_pixels(self, row: int, pixels: np.ndarray) -> None:
-        """Copy the batch's rows from `row` on."""
-        if self._pixels is not None:
-            pixels[...] = self._pixels[row : row + len(pixels)].view(np.int16)  # signed samples are held as their bits
-        else:
-            join_pixels(pixels, self.lines, (FIRST_LINE + row) * self.lines.shape[2] + 1)
+    lines: np.ndarray
+    gradients: np.ndarray
+    coding: Coding
+    work: Work
+    lossless: bool  # and errors wrap at a power of two. If false, the general arithmetic codes any scan.
+    near: int
+    step: int
 
 
-B = TypeVar("B", bound=LineBuffer)
+class Span(NamedTuple):
+    """A place in a line, as indices of the flat `lines`."""
+
+    start: int
+    above: int  # the sample above that at `start`
+    rest: int  # the samples from `start` to the end of the line
 
 
-class Shelf(Generic[B]):
-    """Keeps a few idle buffers for later scans of the same kind: making one takes as long as coding a small tile.
+@inline
+def is_lossless(coding: Coding) -> bool:
+    """Whether a Coder may be `lossless`. A scan with an odd MAXVAL loses nothing either, but it has no short cuts."""
+    return coding.near == 0 and coding.range == 1 << coding.error_bits
 
-    A buffer is off the shelf while it is in use, so threads and nested calls never share one.
-    """
 
-    def __init__(self, make: Callable[[Scan], B]) -> None:
-        self._make = make
-        self._idle: collections.deque[B] = collections.deque(maxlen=_MOST_IDLE)
+@inline
+def interleaved_step(scan: ScanState) -> int:
+    """`scan.step` where samples are interleaved, in a form that shows the compiler that it is not 1."""
+    return max(scan.step, 2)
 
-    def take(self, scan: Scan) -> B:
-        for buffer in self._idle.copy():
-            if buffer.scan == scan:
-                try:
-                    self._idle.remove(buffer)
-                except (ValueError, IndexError):  # another thread has taken it, or is changing the shelf
-                    continue
-                return buffer
-        return self._make(scan)
 
-    def give_back(self, buffer: B) -> None:
-        if buffer.lines.nbytes <= _LARGEST_IDLE:
-            self._idle.appendleft(buffer)
+@inline
+def start_line(scan: ScanState, plane: int, number: int, at_top: bool, step: int) -> Span:
+    """Line `number` of a plane's batch, whose first and last pixel get the neighbours that they lack (A.2.1)."""
+    lines, length = scan.lines, scan.planes[plane].length
+    _, height, stride = lines.shape
+    zeros = plane * height * stride + step
+    start = zeros + (FIRST_LINE + number) * stride
+    above = zeros if at_top else start - stride
+    i = 0
+    while i < step:
+        put(lines, start - step + i, get(lines, above + i))
+        put(lines, above + length + i, get(lines, above + length - step + i))
+        i += 1
+    return Span(start, above, length)
+
+
+@inline
+def advanced(span: Span, samples: int) -> Span:
+    return Span(span.start + samples, span.above + samples, span.rest - samples)
+
+
+@inline
+def span_size(coder: Coder, span: Span) -> int:
+    """The samples to code together: whole pixels, and no more than SPAN."""
+    return min(span.rest, SPAN // coder.step * coder.step)
+
+
+@inline
+def left_of(coder: Coder, span: Span, i: int) -> int:
+    return get(coder.lines, span.start + i - coder.step)
+
+
+@inline
+def above_of(coder: Coder, span: Span, i: int) -> int:
+    return get(coder.lines, span.above + i)
+
+
+@inline
+def above_left_of(coder: Coder, span: Span, i: int) -> int:
+    return get(coder.lines, span.above + i - coder.step)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from imcodec._core.division import ceil_divide
 from imcodec._core.info import Presets
-from imcodec._jls.syntax.parameters import Coding
+from imcodec._jls.scan.coding import Coding
 
 INTERLEAVES = ("none", "line", "sample")  # in the order of their codes
 MAX_COMPONENTS = 255
@@ -57,7 +57,8 @@ class Scan(NamedTuple):
     units: int
     interval: int  # the units in a restart interval; all of them if there are no restarts
     intervals: int
-    group: int | None  # the samples of a pixel, if they are interleaved
+    step: int  # from a sample to the next of its component in a line: 1, unless samples are interleaved
+    any_padding: bool = False  # whether a decoder lets stray bits fill the last byte of an interval
 
     def units_of(self, intervals: range) -> range:
         return range(intervals.start * self.interval, min(intervals.stop * self.interval, self.units))
@@ -96,5 +97,5 @@ def make_scan(
         units=units,
         interval=interval,
         intervals=ceil_divide(units, interval),
-        group=len(components) if interleave == "sample" else None,
+        step=len(components) if interleave == "sample" else 1,
     )

@@ -4,10 +4,10 @@ import struct
 
 from imcodec._core.errors import InputError
 from imcodec._core.metadata import Metadata
+from imcodec._jls.encoding.options import Options
 from imcodec._jls.metadata import color_transforms
 from imcodec._jls.metadata.annotations import annotate
 from imcodec._jls.metadata.extension import Extension
-from imcodec._jls.options import Options
 from imcodec._jls.syntax.frame import INTERLEAVES, Frame, Scan, make_scan
 from imcodec._jls.syntax.mapping_tables import PALETTE_ID, table_segments
 from imcodec._jls.syntax.markers import DRI, LSE, OVERSIZE, PRESETS, SOF55, SOI, SOS, Segment, marker, segment
@@ -19,8 +19,8 @@ _MAX_INTERLEAVED = 4  # components in one scan
 
 def lay_out(
     frame: Frame, options: Options, interleave: str, transform: str | None, extension: Extension, metadata: Metadata
-) -> tuple[bytes, tuple[tuple[Scan, bytes], ...]]:
-    """The start of a file, and each of its scans with its header."""
+) -> tuple[tuple[Scan, bytes], ...]:
+    """Each scan of a file, with all that comes before its data."""
     coding = resolve(frame.precision, options.near, options.presets, InputError)
     size = 1 if interleave == "none" else _MAX_INTERLEAVED
     groups = [tuple(range(frame.components)[start : start + size]) for start in range(0, frame.components, size)]
@@ -33,7 +33,7 @@ def lay_out(
         after.append(color_transforms.announcement(transform))
     header = _file_header(frame, scans[0], annotate(frame, metadata, extension, options.spiff), after)
     table = 0 if metadata.palette is None else PALETTE_ID
-    return header, tuple((scan, _scan_header(scan, table)) for scan in scans)
+    return tuple((scan, (header if scan is scans[0] else b"") + _scan_header(scan, table)) for scan in scans)
 
 
 def _file_header(frame: Frame, scan: Scan, before: list[Segment], after: list[Segment]) -> bytes:

@@ -1,10 +1,6 @@
-"""Marker codes (T.87 table C.1, T.81 table B.1), and the writing and finding of markers."""
+"""Marker codes (T.87 table C.1, T.81 table B.1), and the writing of markers."""
 
-import re
 import struct
-from collections.abc import Iterator
-
-from imcodec._core.source import Source
 
 RST0, SOI, EOI, SOS, DNL, DRI, APP0, SOF55, LSE, COM = 0xD0, 0xD8, 0xD9, 0xDA, 0xDC, 0xDD, 0xE0, 0xF7, 0xF8, 0xFE
 FILL = 0xFF
@@ -32,9 +28,6 @@ MAX_CONTENT = 65533  # the length of a segment counts its own two bytes
 # A marker's code, and the content of its segment.
 Segment = tuple[int, bytes]
 
-_MARKER = re.compile(rb"\xff[\x80-\xfe]")
-_FIRST_SEARCH, _LARGEST_SEARCH = 1 << 15, 1 << 18
-
 
 def marker(code: int) -> bytes:
     return bytes((0xFF, code))
@@ -47,13 +40,3 @@ def segment(code: int, content: bytes) -> bytes:
 def pieces(content: bytes, size: int) -> list[bytes]:
     """Content cut to fit in several segments."""
     return [content[start : start + size] for start in range(0, len(content), size)]
-
-
-def find_markers(source: Source, offset: int) -> Iterator[tuple[int, int]]:
-    """The offset and the code of each marker in coded data, where other bytes after 0xFF have their top bit clear."""
-    step = _FIRST_SEARCH
-    while len(chunk := source.read(offset, step + 1)) > 1:
-        for found in _MARKER.finditer(chunk):
-            yield offset + found.start(), found[0][1]
-        offset += step
-        step = min(2 * step, _LARGEST_SEARCH)

@@ -1,40 +1,16 @@
 """The coding parameters of a scan (T.87 A.2.1 and C.2.4.1.1)."""
 
 import functools
-from typing import NamedTuple
 
 from imcodec._core.errors import Error
 from imcodec._core.info import Presets
+from imcodec._jls.scan.coding import Coding
 
 NO_PRESETS = Presets()
 MAX_NEAR = 255
 
 _DEFAULT_RESET = 64
 _THRESHOLD_CAP = 4095  # default thresholds stop growing at this MAXVAL
-
-
-class Coding(NamedTuple):
-    """All that the kernels need to know about a scan's arithmetic."""
-
-    maxval: int
-    near: int
-    t1: int
-    t2: int
-    t3: int
-    reset: int
-    range: int  # how many values a quantized error can take
-    error_bits: int  # qbpp: the bits that hold any of them
-    escape: int  # LIMIT - qbpp - 1: the zeros that announce an error in plain binary
-
-    @property
-    def exact(self) -> bool:
-        """Whether coding is lossless and errors wrap at a power of two, which the fastest kernels assume."""
-        return self.near == 0 and self.range == 1 << self.error_bits
-
-    @property
-    def limit(self) -> int:
-        """The most bits that a sample takes."""
-        return self.escape + 1 + self.error_bits
 
 
 def _coding(maxval: int, near: int, t1: int, t2: int, t3: int, reset: int) -> Coding:

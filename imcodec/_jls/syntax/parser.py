@@ -79,7 +79,7 @@ class Parser:
         self.find_scans()
         self._pass_data()
         try:
-            return not self._next_scan()
+            return self.extents[-1].closer == EOI or not self._next_scan()
         except TruncatedError:
             return False
 
@@ -185,7 +185,7 @@ class Parser:
         elif markers.OVERSIZE < kind <= _LAST_PART_2_LSE:
             raise UnsupportedError(f"the file is {PART_2}, not JPEG-LS (T.87): it has an LSE segment of kind {kind}")
         else:
-            raise CorruptError(f"an LSE segment is of unknown kind {kind}")
+            raise UnsupportedError(f"the file has an LSE segment of unknown kind {kind}, which may change its samples")
 
     def _read_restart_interval(self, content: bytes) -> None:
         self._restart_interval = _number(content)

@@ -1,7 +1,7 @@
 """Checks of the encoder's options, each by itself, and the choice of sampling factors."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from imcodec._core import checks
@@ -16,34 +16,31 @@ _FACTORS = range(1, 5)
 
 
 class Options(NamedTuple):
-    near: int
-    interleave: str | None
-    color_transform: str | None
-    restart_interval: int
-    presets: Presets | None
-    point_transform: int
-    spiff: bool
+    """The options that only JPEG-LS has, with the values that ask for nothing."""
+
+    near: int = 0
+    interleave: str | None = None
+    color_transform: str | None = None
+    restart_interval: int = 0
+    presets: Presets | None = None
+    point_transform: int = 0
+    spiff: bool = False
 
 
-def check_options(
-    *,
-    near: Any,
-    interleave: Any,
-    color_transform: Any,
-    restart_interval: Any,
-    presets: Any,
-    point_transform: Any,
-    spiff: Any,
-) -> Options:
-    return Options(
-        checks.integer("near", near, 0, MAX_NEAR),
-        checks.choice("interleave", interleave, (None, *INTERLEAVES)),
-        checks.choice("color_transform", color_transform, (*TRANSFORMS, "auto")),
-        checks.integer("restart_interval", restart_interval, 0, MAX_SIZE),
-        None if presets is None else _check_presets(presets),
-        checks.integer("point_transform", point_transform, 0, 15),
-        checks.flag("spiff", spiff),
-    )
+_DEFAULTS = Options()
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "near": lambda value: checks.integer("near", value, 0, MAX_NEAR),
+    "interleave": lambda value: checks.choice("interleave", value, (None, *INTERLEAVES)),
+    "color_transform": lambda value: checks.choice("color_transform", value, (*TRANSFORMS, "auto")),
+    "restart_interval": lambda value: checks.integer("restart_interval", value, 0, MAX_SIZE),
+    "presets": lambda value: None if value is None else _check_presets(value),
+    "point_transform": lambda value: checks.integer("point_transform", value, 0, 15),
+    "spiff": lambda value: checks.flag("spiff", value),
+}
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    return Options(**{name: _CHECKS[name](value) for name, value in given.items()}) if given else _DEFAULTS
 
 
 def _check_presets(given: Any) -> Presets | None:

@@ -1,0 +1,1 @@
+"""From an image and its options to the scans of a file."""
