@@ -36,11 +36,9 @@ def trace(image: np.ndarray, bits: int, interleaved: bool) -> Trace:
             error_counts += np.bincount(log["error"][coded] - errors[0], minlength=len(error_counts))
             k_counts += np.bincount(context[regular] * _K_VALUES + log["k"][regular], minlength=len(k_counts))
             pixel_bits[top : top + len(log)] += (lengths + run_lengths).sum(axis=1)
-            error_bits, run_bits, top = (
-                error_bits + int(lengths.sum()),
-                run_bits + int(run_lengths.sum()),
-                top + len(log),
-            )
+            error_bits += int(lengths.sum())
+            run_bits += int(run_lengths.sum())
+            top += len(log)
     return Trace(errors, error_counts, k_counts.reshape(-1, _K_VALUES), pixel_bits, error_bits, run_bits)
 
 

@@ -76,7 +76,7 @@ def _files(paths: list[str]) -> dict[str, Path]:
 
     if not paths:
         return {path.name: path for path in bundled_samples()}
-    if not (files := {str(path): path for path in image_files(paths)}):
+    if not (files := {arguments.label(str(path)): path for path in image_files(paths)}):
         raise Error(f"there is no image in {', '.join(paths)}")
     return files
 
@@ -124,7 +124,11 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
 
         for done, (name, path) in enumerate(files.items()):
             try:
-                with terminal.collecting_warnings() as warnings, opened(path, whole=True) as picture:
+                with (
+                    terminal.collecting_warnings() as warnings,
+                    arguments.open_source(str(path)) as file,
+                    opened(file, whole=True) as picture,
+                ):
                     samples, bits, indexed = picture.array(), picture.bits, picture.metadata.palette is not None
             except (Error, OSError, MemoryError) as error:
                 comparison.unread[name] = terminal.describe(error, path)

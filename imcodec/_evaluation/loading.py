@@ -1,8 +1,8 @@
 """Reading the images to evaluate or analyse, which are held in memory whole."""
 
 import contextlib
-import os
 from collections.abc import Iterator
+from typing import BinaryIO
 
 from imcodec._core.errors import LimitError
 from imcodec._formats.picture import Context, Picture
@@ -10,14 +10,13 @@ from imcodec._formats.registry import read_picture
 
 
 @contextlib.contextmanager
-def opened(path: str | os.PathLike[str], *, whole: bool) -> Iterator[Picture]:
+def opened(file: BinaryIO, *, whole: bool) -> Iterator[Picture]:
     """The picture in a file, if one frame of it is within the usual limit on memory, or all frames if `whole`."""
     context = Context()
     try:
-        with open(path, "rb") as file:
-            picture = read_picture(file, context)
-            if whole:
-                context.admit(picture.count * picture.frame_bytes)
-            yield picture
+        picture = read_picture(file, context)
+        if whole:
+            context.admit(picture.count * picture.frame_bytes)
+        yield picture
     except LimitError as error:  # less its advice to raise the limit, for which these commands have no flag
         raise LimitError(str(error).partition(";")[0]) from None

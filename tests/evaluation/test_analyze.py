@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -145,3 +147,11 @@ print([main(["analyze", sys.argv[1], *more]) for more in ([], ["--plot", sys.arg
 """
     lines = run_python(code, image_file(PHOTO), tmp_path / "plot.png").splitlines()
     assert lines[-2:] == ["imcodec: error: --plot needs matplotlib: pip install 'imcodec[plot]'", "[0, 1]"]
+
+
+@pytest.mark.parametrize("command", [["analyze"], ["eval", "--codecs", "png"]], ids=["analyze", "eval"])
+def test_an_image_may_come_through_a_pipe(image_file, command):
+    content = image_file(PHOTO[:16, :20]).read_bytes()
+    done = subprocess.run([sys.executable, "-m", "imcodec", *command, "-"], input=content, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert b"standard input (20 x 16" in done.stdout

@@ -39,9 +39,8 @@ class Salvaging(Decoding):
                 kept, doubts = self._read(scan._replace(any_padding=True), extent, self._deliver).whole, [STRAY_PADDING]
             component = scan.components[0]
             lost += [self._frame.image_rows(component, scan.rows_of(units)) for units in _gaps(kept, scan.units)]
-        return _gaps(
-            _gaps(lost, self._frame.height), self._frame.height
-        ), doubts  # in order, and joined where they meet
+        kept_rows = _gaps(lost, self._frame.height)
+        return _gaps(kept_rows, self._frame.height), doubts  # the lost rows in order, and joined where they meet
 
     def _lacks_only_padding(self, scan: Scan, extent: Extent) -> bool:
         """Whether stray bits are a scan's only fault. Beside other damage, they are more likely damage too."""
