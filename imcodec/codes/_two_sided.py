@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imcodec._core import checks, golomb
+from imcodec._core import checks, folding
 from imcodec._core.bitstream import Writer, write_bits
 from imcodec._core.jit import inline, kernel
 from imcodec.codes import _checks
@@ -31,13 +31,13 @@ MAX_MAGNITUDE = MAX_VALUE >> 1  # the most that folds to a value which the codes
 def fold(values: ArrayLike) -> Any:
     """Map 0, -1, 1, -2, 2, ... to 0, 1, 2, 3, 4, ..., for an integer or an array."""
     signed: Any = _checks.integers("values", values, ~MAX_MAGNITUDE, MAX_MAGNITUDE)
-    return _checks.like_given(golomb.fold(signed))
+    return _checks.like_given(folding.fold(signed))
 
 
 def unfold(values: ArrayLike) -> Any:
     """The inverse of `fold`."""
     folded: Any = _checks.integers("values", values, 0)
-    return _checks.like_given(golomb.unfold(folded))
+    return _checks.like_given(folding.unfold(folded))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,10 +78,10 @@ class TwoSidedCode(IntegerCode):
         return self.center - MAX_MAGNITUDE, self.center + MAX_MAGNITUDE
 
     def _to_index(self, values: Any) -> Any:
-        return golomb.fold(self.center - values if self.reflected else values - self.center)
+        return folding.fold(self.center - values if self.reflected else values - self.center)
 
     def _from_index(self, indices: Any) -> Any:
-        distances = golomb.unfold(indices)
+        distances = folding.unfold(indices)
         return self.center - distances if self.reflected else self.center + distances
 
     def _symbols(self, folded: Any) -> Any:

@@ -26,6 +26,7 @@ from tests.support import CONTENTS, TESTIMAGES, assert_same, make_image
 
 GREY = make_image((12, 17))
 PLAIN = imcodec.encode(GREY)
+SHIFTED_RGB = imcodec.encode(make_image((12, 17, 3)), point_transform=1)
 
 
 @pytest.fixture(params=[(8, 1, "none", 0), (12, 3, "none", 4), (16, 3, "line", 1), (5, 4, "sample", 5)], ids=str)
@@ -93,6 +94,31 @@ def test_a_last_byte_padded_with_ones():
     assert imcodec.decode(data[:-3] + bytes([0b0101_1111]) + EOI).item() == 1
 
 
+@pytest.mark.parametrize("padding", range(1, 15))
+def test_stray_bits_in_the_last_byte(padding):
+    data = imcodec.encode(np.ones((1, 1), np.uint8))[:-3] + bytes([0b0101_0000 | padding]) + EOI
+    with pytest.warns(imcodec.StreamWarning, match="stray bits") as caught:
+        assert imcodec.decode(data).item() == 1
+        image, lost = imcodec.salvage(data)
+    assert (image.item(), lost) == (1, [])
+    assert [warning.filename for warning in caught] == [__file__] * 2
+
+
+def test_stray_bits_before_restart_markers_and_further_scans():
+    data = imcodec.encode(np.ones((3, 1, 2), np.uint8), restart_interval=1)
+    assert data.count(b"\x50\xff") == 6
+    data = data.replace(b"\x50\xff", b"\x52\xff")
+    with pytest.warns(imcodec.StreamWarning, match="stray bits") as caught:
+        assert_intact(data, np.ones((3, 1, 2), np.uint8))
+    assert len(caught) == 2
+
+
+def test_salvage_takes_stray_bits_beside_other_damage_for_damage():
+    header, _, _ = imcodec.encode(np.ones((3, 1), np.uint8), restart_interval=1).partition(b"\x50\xff\xd0")
+    image, lost = imcodec.salvage(header + b"\x52\xff\xd0\x00\xff\xd1\x50" + EOI)
+    assert (image.ravel().tolist(), lost) == ([0, 0, 1], [np.s_[0:2, 0:1]])
+
+
 def test_components_that_share_an_identifier():
     image = make_image((12, 17, 3))
     data = bytearray(imcodec.encode(image))
@@ -114,6 +140,13 @@ def test_a_transform_that_cannot_apply_is_ignored():
     assert_same(imcodec.decode(before_scan(PLAIN, segment(APP0 + 8, b"mrfx\0"))), GREY)
     data = before_scan(imcodec.encode(image, interleave="none"), segment(APP0 + 8, b"mrfx\1"))
     with pytest.warns(imcodec.StreamWarning, match="hp1 is ignored"):
+        assert_same(imcodec.decode(data), charls_decode(data))
+
+
+@pytest.mark.parametrize("transform", [1, 2, 3])
+def test_near_does_not_bound_the_errors_of_transformed_colours(transform):
+    data = before_scan(imcodec.encode(make_image((12, 17, 3)), near=1), segment(APP0 + 8, b"mrfx" + bytes([transform])))
+    with pytest.warns(imcodec.StreamWarning, match="NEAR 1 bounds only"):
         assert_same(imcodec.decode(data), charls_decode(data))
 
 
@@ -210,6 +243,9 @@ def changed(at, value):
         (changed(3, 0xC3), imcodec.UnsupportedError, "lossless JPEG"),
         (changed(3, 0xF9), imcodec.UnsupportedError, "part 2"),
         (before_scan(PLAIN, segment(LSE, b"\x0d")), imcodec.UnsupportedError, "part 2"),
+        (before_scan(PLAIN, segment(LSE, b"\x7f\0\0")), imcodec.UnsupportedError, "unknown kind 127"),
+        (before_scan(PLAIN, segment(LSE, b"\0")), imcodec.UnsupportedError, "unknown kind 0"),
+        (before_scan(SHIFTED_RGB, segment(APP0 + 8, b"mrfx\1")), imcodec.UnsupportedError, "point transform"),
         (before_scan(PLAIN, segment(APP0 + 8, b"mrfx\4")), imcodec.UnsupportedError, "colour transform 4"),
         (changed(6, 17), imcodec.CorruptError, "17 bits"),
         (changed(8, 0), imcodec.CorruptError, "no height, and no DNL"),
