@@ -3,8 +3,6 @@
 import contextlib
 import functools
 import os
-import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -13,10 +11,10 @@ import numpy as np
 import pytest
 
 import imcodec
-from imcodec._cli.main import main
+from imcodec._cli.main import expand_patterns, main
 from imcodec._core import compiling
 from tests.formats.support import npy_bytes
-from tests.support import ROOT, make_image, run_python
+from tests.support import ROOT, linux_only, make_image, posix_only, run_python
 
 IMAGE = make_image((20, 24, 3))
 COMMAND = [sys.executable, "-m", "imcodec"]
@@ -60,29 +58,51 @@ def test_pipes_on_both_sides():
     stored = run("convert", "-", "-", input=npy_bytes(IMAGE)).stdout
     assert stored == imcodec.encode(IMAGE)
     assert b"24 x 20" in run("info", "-", input=stored).stdout
-    assert (
-        run("convert", "/dev/stdin", "-", "--to", "ppm", input=stored).stdout == b"P6\n24 20\n255\n" + IMAGE.tobytes()
-    )
+    for name in ("-", "/dev/stdin") if os.name == "posix" else ("-",):
+        assert run("convert", name, "-", "--to", "ppm", input=stored).stdout == b"P6\n24 20\n255\n" + IMAGE.tobytes()
 
 
-def test_a_closed_pipe_ends_quietly_and_a_full_device_with_one_line(tmp_path):
-    imcodec.imwrite(tmp_path / "a.imc", IMAGE)
-    np.save(tmp_path / "a.npy", IMAGE)
-    for args in (["info", tmp_path / "a.imc", "--json"], ["convert", tmp_path / "a.npy", "-", "--to", "ppm"]):
-        reader, writer = os.pipe()
-        os.close(reader)
-        done = run(*args, stdout=writer)
-        os.close(writer)
-        assert (done.returncode, done.stderr) == (1, b"")
-        with open("/dev/full", "wb") as full:
-            done = run(*args, stdout=full)
-        assert done.returncode == 1
-        assert done.stderr.endswith(b"No space left on device\n")
-        assert done.stderr.count(b"\n") == 1
+@pytest.fixture(params=["text", "image"])
+def printing(request, tmp_path):
+    """A command line that writes to standard output."""
+    imcodec.imwrite(path := tmp_path / "a.jls", IMAGE)
+    return ["info", path, "--json"] if request.param == "text" else ["convert", path, "-", "--to", "ppm"]
+
+
+def test_a_closed_pipe_ends_quietly(printing):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = run(*printing, stdout=writer)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+@linux_only
+def test_a_full_device_ends_with_one_line(printing):
+    with open("/dev/full", "wb") as full:
+        done = run(*printing, stdout=full)
+    assert done.returncode == 1
+    assert done.stderr.endswith(b"No space left on device\n")
+    assert done.stderr.count(b"\n") == 1
+
+
+def test_redirected_output_has_names_in_utf_8(tmp_path):
+    imcodec.imwrite(tmp_path / "細胞 é.jls", IMAGE)
+    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONIOENCODING", "PYTHONUTF8")}
+    assert "細胞 é.jls".encode() in run("info", tmp_path, env=environment).stdout
+
+
+def test_patterns_are_expanded_where_no_shell_does_it(cli):
+    for name in ("b.jls", "a.jls", "[a].jls", "-c.jls", "d.imc"):
+        imcodec.imwrite(name, IMAGE)
+    found = expand_patterns(["info", "--x=*", "*.jls", "[a].jl?", "*.png"])
+    assert found == ["info", "--x=*", os.path.join(".", "-c.jls"), "[a].jls", "a.jls", "b.jls", "[a].jls", "*.png"]
+    on_windows = os.name == "nt"
+    assert cli("info", "?.jls", status=0 if on_windows else 1).out.count("JPEG-LS") == 2 * on_windows
 
 
 def on_terminal(*args, stream):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     done = run(*args, **{stream: theirs})
     os.close(theirs)
     shown = b""
@@ -92,6 +112,7 @@ def on_terminal(*args, stream):
     return done, shown.decode()
 
 
+@posix_only
 def test_a_terminal_gets_a_progress_bar_but_no_image(tmp_path):
     for name in "ab":
         np.save(tmp_path / name, IMAGE)
@@ -103,8 +124,10 @@ def test_a_terminal_gets_a_progress_bar_but_no_image(tmp_path):
     assert (done.returncode, shown) == (2, "")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_stops_a_busy_writer_and_leaves_no_file(tmp_path, number):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", pytest.param("SIGKILL", marks=linux_only)])
+def test_a_signal_stops_a_busy_writer_and_leaves_no_file(tmp_path, name):
+    number = signal.Signals[name]
     code = """
 import signal, sys, time
 from imcodec._cli.main import main
@@ -122,7 +145,7 @@ main(["convert", "a.npy", "a.ppm"])
 """
     np.save(tmp_path / "a.npy", IMAGE)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", code, number.name], cwd=tmp_path, text=True, **pipes) as process:
+    with subprocess.Popen([sys.executable, "-c", code, name], cwd=tmp_path, text=True, **pipes) as process:
         try:
             assert process.stdout.readline() == "writing\n"
             process.send_signal(number)
@@ -150,12 +173,15 @@ sys.meta_path.insert(0, Interrupting())
 runpy.run_module("imcodec", run_name="__main__")
 """
     done = subprocess.run([sys.executable, "-c", code, "convert", "a", "b"], cwd=ROOT, capture_output=True, check=False)
-    assert done.returncode == -signal.SIGINT
-    assert done.stderr in (b"", b"imcodec: interrupted\n")
+    assert done.returncode in ([-signal.SIGINT] if os.name == "posix" else [3, 130])  # 3 is the C library's status
+    assert done.stderr.strip() in (b"", b"imcodec: interrupted")
 
 
+@posix_only
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".jp2"])
 def test_a_write_that_fails_half_way_leaves_no_file(tmp_path, suffix):
+    import resource
+
     np.save(tmp_path / "a.npy", make_image((200, 200, 3), content="noise"))
     target = tmp_path / f"b{suffix}"
     limit = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, (50_000, 50_000))
