@@ -47,7 +47,8 @@ def run(args: argparse.Namespace) -> int:
             for key, value in _lines(record):
                 terminal.show(f"  {key + ':':<18}{value}")
     if args.json:
-        print(json.dumps(records, indent=2))
+        with terminal.noticing_closed_pipe():
+            print(json.dumps(records, indent=2), flush=True)
     return 1 if failed else 0
 
 
