@@ -89,9 +89,9 @@ def _encode_span(coder: Coder, span: Span, run_index: int, entry: int) -> tuple[
         context = _context_of(coder, span, i)
         if rarely(context == 0) and (coder.step == 1 or _starts_flat_pixel(coder, span, i)):
             i, run_index, entry = encode_run(coder, span, i, run_index, entry)
-        else:
-            encode_regular(coder, span, i, context, entry)
-            i, entry = i + 1, entry + 1
+            continue  # with `else`, the compiler doesn't give regular mode a tight loop of its own
+        encode_regular(coder, span, i, context, entry)
+        i, entry = i + 1, entry + 1
     return i, run_index, entry
 
 
