@@ -11,7 +11,7 @@ from imcodec._api.writing import SUFFIX_METHODS
 from imcodec._core.errors import UnsupportedError
 from imcodec._core.samples import full_bits
 from imcodec._core.source import FileSource
-from imcodec._formats import jpeg, palette_record
+from imcodec._formats import jpeg_segments, palette_record
 from imcodec._formats.adapting import palette_with_alpha, require_one_frame
 from imcodec._formats.picture import Context, Picture, shape_of
 from imcodec._imc.header import MAGIC
@@ -49,7 +49,7 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
 
 def _trailer_notes(file: BinaryIO) -> tuple[str, ...]:
     file.seek(0)
-    rest = jpeg.trailer(file.read())
+    rest = jpeg_segments.trailer(file.read())
     if rest.startswith(b"\xff\xd8\xff"):
         raise UnsupportedError("another image follows the first, and a JPEG-LS file may hold only one")
     return (f"the {len(rest):,} bytes after the JPEG-LS image are not kept",) if rest else ()

@@ -203,6 +203,11 @@ def unsigned_type(bits: int) -> np.dtype:
     return np.dtype(np.uint8 if bits <= 8 else np.uint16)
 
 
+def trailing_bytes(rest: bytes) -> tuple[str, ...]:
+    """For `Picture.lost`, the name of what follows an image in its file, unless that is only padding."""
+    return (f"the {len(rest):,} bytes after the image",) if rest.strip(b"\0\xff\r\n") else ()
+
+
 def decode_text(data: bytes) -> str:
     """Text whose format leaves its encoding open."""
     try:

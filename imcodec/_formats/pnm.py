@@ -13,12 +13,16 @@ import numpy as np
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
 from imcodec._formats.adapting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
-from imcodec._formats.picture import Context, Picture, one_frame, shape_of, unsigned_type
+from imcodec._formats.metadata_losses import SPELLING
+from imcodec._formats.picture import Context, Picture, one_frame, shape_of, trailing_bytes, unsigned_type
 from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC
 
 _CHANNELS = {".pbm": (1,), ".pgm": (1,), ".ppm": (3,), ".pnm": (1, 3)}
 _TUPLE_TYPES = {"gray": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK", "ycbcr": b"YCBCR", "lab": b"LAB", "hsv": b"HSV"}
 _COLORS = {name: color for color, name in _TUPLE_TYPES.items()} | {b"BLACKANDWHITE": "gray"}
+_TUPLE_TYPE = "pam:TUPLTYPE"  # the key of text for one that no colour stands for
+_NO_TUPLE_TYPE = f"{SPELLING}pnm:TUPLTYPE"
+_UNSPACED = f"{SPELLING}pnm:unspaced"  # the numbers of the comments that have no space after their "#"
 _SPACE = b" \t\n\v\f\r"
 _COMMENT = re.compile(rb"#[^\r\n]*")
 _MAX_DIGITS = 18
@@ -33,7 +37,7 @@ class _Header:
     channels: int = 0
     maxval: int = 0
     tuple_type: bytes = b""
-    comments: list[bytes] = dataclasses.field(default_factory=list)
+    comments: list[bytes] = dataclasses.field(default_factory=list)  # all that follows each "#"
 
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
@@ -42,12 +46,14 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     pictures: list[Picture] = []
     while magic := _next_magic(file):
         if not re.fullmatch(rb"P[1-7]", magic):
-            raise CorruptError(f"what follows image {len(pictures)} of the PNM file is not another image")
+            file.seek(-len(magic), io.SEEK_CUR)
+            lost = trailing_bytes(file.read())
+            return [picture.losing(*lost) for picture in pictures]
         header = _pam_header(file) if magic == b"P7" else _pnm_header(file, int(magic[1:]))
         if not (header.width and header.height and header.channels and 1 <= header.maxval <= 65535):
             raise CorruptError("a PNM header needs a width, a height and a depth above 0, and a maxval of 1 to 65535")
         start = file.tell()
-        size = _text_size(file) if header.kind <= 3 else _binary_size(header)
+        size = _text_size(file, header.comments) if header.kind <= 3 else _binary_size(header)
         if 4 <= header.kind <= 6 and start + size + 1 == end:
             file.seek(start - 1)
             start += file.read(2) == b"\r\n"  # from Windows: by rule the LF is a sample, but then one is left over
@@ -88,7 +94,7 @@ def _pnm_header(file: BinaryIO, kind: int) -> _Header:
                 comment = bytearray()
                 while (byte := _header_byte(file)) not in b"\r\n":
                     comment += byte
-                header.comments.append(bytes(comment).removeprefix(b" "))
+                header.comments.append(bytes(comment))
             if byte not in _SPACE:
                 digits += byte
             elif digits:
@@ -108,7 +114,7 @@ def _pam_header(file: BinaryIO) -> _Header:
         if key == b"ENDHDR":
             return header
         if key.startswith(b"#"):
-            header.comments.append(line.lstrip()[1:].rstrip(b"\r\n").removeprefix(b" "))
+            header.comments.append(line.lstrip()[1:].rstrip(b"\r\n"))
         elif key == b"TUPLTYPE":
             header.tuple_type = b" ".join((header.tuple_type, *values)).strip()
         elif key in fields:
@@ -124,14 +130,15 @@ def _binary_size(header: _Header) -> int:
     return header.height * header.width * header.channels * (1 if header.maxval < 256 else 2)
 
 
-def _text_size(file: BinaryIO) -> int:
-    """The length of ASCII samples: up to the end, or to the "P" of another image."""
+def _text_size(file: BinaryIO, comments: list[bytes]) -> int:
+    """The length of ASCII samples: up to the end, or to the "P" of another image. Their comments join `comments`."""
     size = 0
     while block := file.read(_BLOCK) + file.readline():
-        found = _COMMENT.sub(lambda comment: bytes(len(comment[0])), block).find(b"P")
-        if found >= 0:
-            return size + found
-        size += len(block)
+        samples, following, _ = _COMMENT.sub(lambda comment: bytes(len(comment[0])), block).partition(b"P")
+        comments += [comment[1:] for comment in _COMMENT.findall(block, 0, len(samples))]
+        size += len(samples)
+        if following:
+            break
     return size
 
 
@@ -169,18 +176,27 @@ def _picture(file: BinaryIO, header: _Header, start: int, size: int) -> Picture:
             raise CorruptError(f"sample value {samples.max()} is above the PNM file's maxval of {header.maxval}")
         return samples == 0 if bitmap else samples.astype(dtype, copy=False)
 
-    color = _COLORS.get(header.tuple_type.removesuffix(b"_ALPHA"))
-    known = color is not None and COLOR_CHANNELS[color] <= header.channels
+    unspaced = [str(number) for number, comment in enumerate(header.comments) if not comment.startswith(b" ")]
     metadata = Metadata(
-        color=color if known else None,
         maxval=None if header.maxval == (1 << bits) - 1 else header.maxval,
-        comments=tuple(header.comments),
+        comments=tuple(comment.removeprefix(b" ") for comment in header.comments),
+        text={_UNSPACED: ",".join(unspaced)} if unspaced else {},
     )
     shape = shape_of(header.height, header.width, header.channels)
     picture = Picture(shape=shape, dtype=dtype, bits=bits, read=one_frame(decode), metadata=metadata)
-    if header.tuple_type and not known:
-        picture = picture.noting(f"its tuple type {header.tuple_type.decode('latin-1')!r} is not kept")
-    return without_default_color(picture)
+    return _with_tuple_type(picture, header.tuple_type) if header.kind == 7 else picture
+
+
+def _with_tuple_type(picture: Picture, name: bytes) -> Picture:
+    """A PAM picture with the colour that its tuple type means, and with that type if the colour gives another."""
+    color = _COLORS.get(name.removesuffix(b"_ALPHA"))
+    if color is not None and COLOR_CHANNELS[color] + name.endswith(b"_ALPHA") == picture.channels:
+        picture = without_default_color(picture.with_metadata(color=color))
+    elif picture.channels in (2, 4):  # nothing says that the last is alpha
+        picture = picture.with_metadata(color="unspecified")
+    if name == _tuple_type(picture):
+        return picture
+    return picture.with_text({_TUPLE_TYPE: name.decode("latin-1")} if name else {_NO_TUPLE_TYPE: "none"})
 
 
 def fit(picture: Picture, suffix: str) -> Picture:
@@ -209,10 +225,12 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
     maxval = picture.metadata.maxval or (1 << picture.bits) - 1
     bitmap = _is_bitmap(picture, suffix)
     lines = [line for comment in picture.metadata.comments for line in comment.splitlines() or [b""]]
-    comments = b"".join(b"# %b\n" % line for line in lines)
+    unspaced = set(picture.metadata.text.get(_UNSPACED, "").split(","))
+    comments = b"".join((b"#%b\n" if str(n) in unspaced else b"# %b\n") % line for n, line in enumerate(lines))
     if suffix == ".pam":
         fields = b"WIDTH %d\nHEIGHT %d\nDEPTH %d\nMAXVAL %d\n" % (width, height, channels, maxval)
-        header = b"P7\n%b%b%bENDHDR\n" % (comments, fields, _tuple_type(picture))
+        name = _tuple_type(picture)
+        header = b"P7\n%b%b%bENDHDR\n" % (comments, fields, name and b"TUPLTYPE %b\n" % name)
     elif bitmap:
         header = b"P4\n%b%d %d\n" % (comments, width, height)
     else:
@@ -224,10 +242,13 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
 
 
 def _tuple_type(picture: Picture) -> bytes:
-    """The TUPLTYPE line, if the channels have a name."""
+    """PAM's name for the channels, which may be empty."""
+    text = picture.metadata.text
+    if _TUPLE_TYPE in text or _NO_TUPLE_TYPE in text:
+        return b" ".join(text.get(_TUPLE_TYPE, "").encode("latin-1", "replace").split())
     color = color_of(picture)
     extra = picture.channels - COLOR_CHANNELS[color]
     if color not in _TUPLE_TYPES or extra > 1:
         return b""
     name = b"BLACKANDWHITE" if color == "gray" and picture.dtype == bool else _TUPLE_TYPES[color]
-    return b"TUPLTYPE %b%b\n" % (name, b"_ALPHA" * extra)
+    return name + b"_ALPHA" * extra

@@ -10,6 +10,7 @@ import re
 from types import ModuleType
 from typing import BinaryIO
 
+from imcodec._api.sniffing import is_jpeg_ls
 from imcodec._api.writing import SUFFIX_METHODS
 from imcodec._core.errors import TruncatedError, UnsupportedError
 from imcodec._formats import stacks, unread
@@ -20,6 +21,8 @@ _HEAD_SIZE = 512
 _SIGNATURES = {
     "native": re.escape(MAGIC),
     "jpeg": rb"\xff\xd8\xff",
+    "jpeg2000": rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51",
+    "fits": rb"SIMPLE  =",
     "png": rb"\x89PNG\r\n\x1a\n",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "pnm": rb"P[1-6](?:\s+\d|\s*#)|P7\s+[#A-Z]",
@@ -51,7 +54,8 @@ def identify(file: BinaryIO) -> str | None:
     if name in (None, "tiff") and module("dicom").is_dicom(head):  # DICOM's preamble may be a TIFF header
         return "dicom"
     if name == "jpeg":
-        return "via_pillow" if module("via_pillow").is_ordinary_jpeg(file) else "native"
+        file.seek(0)
+        return "native" if is_jpeg_ls(file) else "jpeg"
     if name is None and unread.format_of(file):
         return "unread"
     return name or ("via_pillow" if module("via_pillow").recognises(file) else None)
@@ -81,13 +85,15 @@ def format_name(suffix: str) -> str | None:
 
 def is_of_format(file: BinaryIO, suffix: str) -> bool:
     """Whether a file's content is of the format that a suffix names."""
+    if for_suffix(suffix) == "via_pillow":
+        return module("via_pillow").recognises(file, [format_name(suffix)])
     name = identify(file)
     if name != for_suffix(suffix):
         return False
     if name == "native":
         file.seek(0)
         return (file.read(len(MAGIC)) == MAGIC) == (SUFFIX_METHODS[suffix] != "jls")
-    return name != "via_pillow" or module("via_pillow").recognises(file, [format_name(suffix)])
+    return True
 
 
 def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> Picture:

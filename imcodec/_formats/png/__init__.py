@@ -1,46 +1,54 @@
-"""PNG and APNG, exactly, at every depth. pypng reads and writes the chunks."""
+"""PNG and APNG, exactly, at every depth."""
 
+import itertools
 from typing import BinaryIO
 
 import numpy as np
-import png
 
-from imcodec._core.errors import CorruptError, UnsupportedError
+from imcodec._core.errors import TruncatedError, UnsupportedError
 from imcodec._formats.adapting import apply_palette, is_gray_or_rgb, require_channels, require_unsigned, rgb_palette
 from imcodec._formats.picture import Context, Picture, decode_text, library_errors, one_frame, shape_of, unsigned_type
-from imcodec._formats.png import apng
 from imcodec._formats.png import metadata as png_metadata
+from imcodec._formats.png.chunks import SIGNATURE, packed, split
 from imcodec._formats.png.rows import PALETTE, Header, decode_rows, encode_rows
+from imcodec._formats.text_keys import DURATIONS
 
 _COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by channels
 
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
+    """The default image is decoded at once, since only that shows some of the flaws that get a note."""
+    chunks, lost, notes = split(file.read())
+    if not chunks:
+        raise TruncatedError("the PNG file is cut short before its IHDR chunk")
     with library_errors("PNG"):
-        reader = png.Reader(file=file)
-        header = Header.unpack(*reader.chunk())
+        header = Header.unpack(*chunks[0])
         dtype = np.dtype(bool) if header.depth == 1 and header.color_type != PALETTE else unsigned_type(header.depth)
         context.admit(header.height * header.width * header.channels * dtype.itemsize)
-        chunks = list(reader.chunks())
-        metadata, notes = png_metadata.from_chunks(header, chunks)
-        data = [content for kind, content in chunks if kind == b"IDAT"]
+        metadata, lost_chunks = png_metadata.from_chunks(header, chunks)
+        samples, flaws = decode_rows(header, [content for kind, content in chunks if kind == b"IDAT"])
         picture = Picture(
             shape=shape_of(header.height, header.width, header.channels),
             dtype=dtype,
             bits=header.depth,
-            read=one_frame(lambda: _checked(decode_rows(header, data), metadata.palette).view(dtype)),
+            read=one_frame(lambda: samples.view(dtype)),
             metadata=metadata,
-            notes=notes,
         )
-        if file.read(1):
-            picture = picture.noting("the bytes after the end of the PNG image are not kept")
-        return [apng.animate(picture, header, chunks) if any(kind == b"acTL" for kind, _ in chunks) else picture]
+        picture = _with_whole_palette(picture, samples).losing(*lost_chunks, *lost).noting(*notes, *flaws)
+        if any(kind in png_metadata.ANIMATION_CHUNKS for kind, _ in chunks):
+            from imcodec._formats.png import apng
+
+            picture = apng.animate(picture, header, chunks)
+    return [picture]
 
 
-def _checked(samples: np.ndarray, palette: np.ndarray | None) -> np.ndarray:
-    if palette is not None and samples.max() >= len(palette):
-        raise CorruptError(f"index {samples.max()} is outside the PNG file's palette of {len(palette)} entries")
-    return samples
+def _with_whole_palette(picture: Picture, samples: np.ndarray) -> Picture:
+    palette = picture.metadata.palette
+    if palette is None or (missing := int(samples.max()) + 1 - len(palette)) <= 0:
+        return picture
+    black = np.tile(np.array([0, 0, 0, 255], np.uint8)[: palette.shape[1]], (missing, 1))
+    picture = picture.with_metadata(palette=np.vstack((palette, black)))
+    return picture.noting(f"its indices go beyond its palette of {len(palette)} entries, which is filled up with black")
 
 
 def fit(picture: Picture, suffix: str) -> Picture:
@@ -73,15 +81,14 @@ def _header(picture: Picture) -> Header:
 
 def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> None:
     header = _header(picture)
-    file.write(png.signature)
-    png.write_chunk(file, b"IHDR", header.pack())
-    for chunk in png_metadata.to_chunks(header, picture.metadata):
-        png.write_chunk(file, *chunk)
+    before, after = png_metadata.to_chunks(header, picture.metadata)
     frames = (encode_rows(header, frame, context.progress) for frame in picture.frames())
-    if picture.count > 1:
-        chunks = apng.to_chunks(header, picture, frames)
+    if picture.count > 1 or DURATIONS in picture.metadata.text:
+        from imcodec._formats.png import apng
+
+        image = apng.to_chunks(header, picture, frames)
     else:
-        chunks = ((b"IDAT", data) for frame in frames for data in frame)
-    for chunk in chunks:
-        png.write_chunk(file, *chunk)
-    png.write_chunk(file, b"IEND")
+        image = ((b"IDAT", data) for frame in frames for data in frame)
+    file.write(SIGNATURE)
+    for kind, content in itertools.chain([(b"IHDR", header.pack())], before, image, after, [(b"IEND", b"")]):
+        file.write(packed(kind, content))

@@ -12,7 +12,9 @@ from imcodec._core.errors import CorruptError
 from imcodec._formats import timing
 from imcodec._formats.adapting import look_up
 from imcodec._formats.picture import Picture, shape_of
-from imcodec._formats.png.rows import Chunk, Header, decode_rows
+from imcodec._formats.png.chunks import Chunk
+from imcodec._formats.png.rows import Header, decode_rows
+from imcodec._formats.text_keys import POSTER
 
 _CONTROL = struct.Struct(">IIIIIHHBB")
 _KEEP, _CLEAR, _RESTORE = range(3)  # what becomes of a frame's area when the next is shown
@@ -34,32 +36,36 @@ class _Frame(NamedTuple):
     data: list[bytes]
 
 
-def _frames(header: Header, chunks: list[Chunk]) -> list[_Frame]:
-    """The frames, after the default image if that is no part of the animation."""
+def _frames(header: Header, chunks: list[Chunk]) -> tuple[list[_Frame], bool]:
+    """The frames, and whether the first is a default image that is no part of the animation."""
     frames: list[_Frame] = []
-    announced = 0
+    poster = False
     for kind, content in chunks:
-        if kind == b"acTL":
-            announced += struct.unpack(">II", content)[0]
-        elif kind == b"fcTL":
+        if kind == b"fcTL":
             frames.append(_Frame._make((*_CONTROL.unpack(content), [])))
         elif kind == b"IDAT" and not frames:
             frames.append(_Frame(0, header.width, header.height, 0, 0, 0, 0, _CLEAR, False, [content]))
-            announced += 1
+            poster = True
         elif kind in (b"IDAT", b"fdAT"):
             frames[-1].data.append(content if kind == b"IDAT" else content[4:])
-    if len(frames) != announced or not frames:
-        raise CorruptError(f"the animated PNG has {len(frames)} frames where it announces {announced}")
     if not all(0 < f.width <= header.width - f.left and 0 < f.height <= header.height - f.top for f in frames):
         raise CorruptError("a frame of the animated PNG lies outside the image")
-    if shown := struct.unpack(">II", dict(chunks)[b"acTL"])[0]:
-        frames[-shown] = frames[-shown]._replace(blended=False)  # over nothing: keep the colours under its transparency
-    return frames
+    if len(frames) > poster:
+        frames[poster] = frames[poster]._replace(blended=False)  # over nothing: keep the colours under its transparency
+    return frames, poster
 
 
 def animate(still: Picture, header: Header, chunks: list[Chunk]) -> Picture:
-    """The stack of a file with an acTL chunk, from the picture of its default image."""
-    frames = _frames(header, chunks)
+    """The stack of a file with chunks of an animation, from the picture of its default image."""
+    frames, poster = _frames(header, chunks)
+    announced, plays = struct.unpack(">II", dict(chunks).get(b"acTL", bytes(8)))
+    if announced != (count := len(frames) - poster):
+        mismatch = f"the animated PNG has {count} frames where it announces {announced}"
+        if count < announced:
+            raise CorruptError(mismatch)
+        still = still.noting(mismatch)
+    if not count:
+        return still.losing("an animation without frames")
     palette, transparent = still.metadata.palette, still.metadata.transparent
     layered = any(
         frame.blended or (before.disposal != _KEEP and (frame.width, frame.height) != header[:2])
@@ -75,7 +81,7 @@ def animate(still: Picture, header: Header, chunks: list[Chunk]) -> Picture:
         background = transparent or 0
         canvas = np.full(still.frame_shape, background, still.dtype)
         for frame in frames:
-            samples = decode_rows(header._replace(width=frame.width, height=frame.height), frame.data)
+            samples = decode_rows(header._replace(width=frame.width, height=frame.height), frame.data)[0]
             samples = samples.view(still.dtype) if table is None else look_up(table, samples)
             area = canvas[frame.top : frame.top + frame.height, frame.left : frame.left + frame.width]
             before = area.copy()
@@ -84,12 +90,11 @@ def animate(still: Picture, header: Header, chunks: list[Chunk]) -> Picture:
             if frame.disposal != _KEEP:
                 area[...] = before if frame.disposal == _RESTORE else background
 
-    plays = struct.unpack(">II", dict(chunks)[b"acTL"])[1]
     durations = [1000 * frame.delay / (frame.ticks or 100) for frame in frames]
     return still.replace(
         shape=shape_of(*still.frame_shape, len(frames)),
         read=lambda wanted: itertools.islice(shown(), wanted.start, wanted.stop),
-    ).with_metadata(text={**still.metadata.text, **timing.to_text(durations, plays)})
+    ).with_text({**timing.to_text(durations, plays), POSTER: "1" if poster else None})
 
 
 def _over(top: np.ndarray, bottom: np.ndarray, transparent: tuple[int, ...] | None) -> np.ndarray:
@@ -108,10 +113,12 @@ def to_chunks(header: Header, picture: Picture, frames: Iterable[Iterable[bytes]
     """The chunks of an animation whose frames, given as image data, each replace the whole image."""
     durations, plays = timing.from_text(picture)
     sequence = itertools.count()
-    yield b"acTL", struct.pack(">II", picture.count, plays)
+    poster = picture.count > 1 and POSTER in picture.metadata.text
+    yield b"acTL", struct.pack(">II", picture.count - poster, plays)
     for number, (frame, duration) in enumerate(zip(frames, durations, strict=True)):
         seconds = min(Fraction(duration) / 1000, Fraction(_MAX_DELAY))
         delay = seconds.limit_denominator(int(_MAX_DELAY / max(seconds, Fraction(1)))).as_integer_ratio()
-        yield b"fcTL", _CONTROL.pack(next(sequence), header.width, header.height, 0, 0, *delay, _KEEP, False)
+        if number or not poster:
+            yield b"fcTL", _CONTROL.pack(next(sequence), header.width, header.height, 0, 0, *delay, _KEEP, False)
         for data in frame:
             yield (b"fdAT", struct.pack(">I", next(sequence)) + data) if number else (b"IDAT", data)

@@ -1,31 +1,28 @@
 """Between samples and the filtered, deflated rows of PNG.
 
-pypng does this in Python, a byte at a time. Pillow's decoder is as exact when it is asked for plain bytes, and far
-faster. Its encoder has no 16-bit colour and holds the GIL, so rows are filtered with numpy.
+No library serves: Pillow has no 16-bit colour and makes up rows that are missing, and pypng works a byte at a time.
 """
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import png
-from PIL import Image
 from zlib_ng import zlib_ng
 
-from imcodec._core.errors import CorruptError, TruncatedError
+from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.workers import Progress
-from imcodec._formats.picture import library_errors
-
-Chunk = tuple[bytes, bytes]
+from imcodec._formats.picture import library_errors, unsigned_type
+from imcodec._formats.png import filters
 
 PALETTE = 3
 _IHDR = struct.Struct(">IIBBBBB")
 _CHANNELS = {0: 1, 2: 3, PALETTE: 1, 4: 2, 6: 4}
 _DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), PALETTE: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}
-_BYTE_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}  # by bytes in a pixel
-_NO_FILTER, _PAETH_FILTER = 0, 4
+# The passes of an interlaced image: the first row and column of each, and its steps down and across.
+_ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1))
 _BYTES_AT_ONCE = 1 << 18
+_MAX_SPARE = 1 << 24  # bytes of image data after the last row, which must be inflated to reach the checksum
 
 
 class Header(NamedTuple):
@@ -44,6 +41,8 @@ class Header(NamedTuple):
 
     @classmethod
     def unpack(cls, kind: bytes, content: bytes) -> "Header":
+        if kind == b"CgBI":
+            raise UnsupportedError("Apple's CgBI variant of PNG, with premultiplied colours, cannot be read")
         if kind != b"IHDR":
             raise CorruptError("the PNG file does not start with its IHDR chunk")
         header = cls(*_IHDR.unpack(content))
@@ -57,49 +56,48 @@ class Header(NamedTuple):
     def channels(self) -> int:
         return _CHANNELS[self.color_type]
 
-    def filtered_size(self) -> int:
-        """The bytes of all rows of all passes, each row with the byte that names its filter."""
-        size = 0
-        for left, top, across, down in png.adam7 if self.interlaced else [(0, 0, 1, 1)]:
-            if columns := len(range(left, self.width, across)):
-                size += len(range(top, self.height, down)) * (1 + -(-columns * self.channels * self.depth // 8))
-        return size
+    def row_bytes(self, width: int) -> int:
+        """Those of so many pixels."""
+        return -(-width * self.channels * self.depth // 8)
 
 
-def _checked_stream(header: Header, data: Iterable[bytes]) -> bytes:
-    """The rows as a zlib stream that is only stored. Pillow would invent rows that are missing, and skip the sum."""
-    inflater, storer, missing = zlib_ng.decompressobj(), zlib_ng.compressobj(0), header.filtered_size()
-    pieces = []
-    for content in data:
-        rows = inflater.decompress(content, missing + 1)
-        missing -= len(rows)
-        if missing < 0:
-            raise CorruptError("the PNG file has more image data than its header says")
-        pieces.append(storer.compress(rows))
-    if missing or not inflater.eof:
-        raise TruncatedError("the PNG file's image data are cut short")
-    return b"".join((*pieces, storer.flush()))
-
-
-def decode_rows(header: Header, data: Iterable[bytes]) -> np.ndarray:
-    """The `(height, width, channels)` samples in the content of IDAT chunks."""
+def decode_rows(header: Header, data: list[bytes]) -> tuple[np.ndarray, list[str]]:
+    """The `(height, width, channels)` samples in the content of IDAT chunks, and notes on flaws that spare them."""
+    samples = np.empty((header.height, header.width, header.channels), unsigned_type(header.depth))
+    passes = [samples[y::down, x::across] for y, x, down, across in _ADAM7] if header.interlaced else [samples]
+    passes = [part for part in passes if part.size]
+    sizes = [len(part) * (1 + header.row_bytes(part.shape[1])) for part in passes]
+    inflater = zlib_ng.decompressobj()
     with library_errors("PNG"):
-        stream = _checked_stream(header, data)
+        inflated = inflater.decompress(b"".join(data), sum(sizes) + _MAX_SPARE)
+    spare = len(inflated) - sum(sizes)
+    if spare < 0:
+        raise TruncatedError("the PNG file's image data are cut short")
+    for number, part in enumerate(passes):
+        filtered = np.frombuffer(inflated, np.uint8, sizes[number], sum(sizes[:number])).reshape(len(part), -1)
+        part[...] = _unpacked(_unfiltered(filtered, header.row_bytes(1)), header.depth, part.shape)
+    notes = []
+    if spare or inflater.unused_data:
+        notes.append("the PNG file has more image data than its header says, and the rest is left out")
+    elif not inflater.eof:
+        notes.append("the PNG file's image data lack their checksum, but have every row")
+    return samples, notes
 
-        def unfilter(mode: str, layout: str) -> np.ndarray:
-            image = Image.frombytes(mode, (header.width, header.height), stream, "zip", layout, header.interlaced)
-            return np.asarray(image).reshape(header.height, header.width, -1)
 
-        if header.depth < 8:
-            return unfilter("P", f"P;{header.depth}")
-        if mode := _BYTE_MODES.get(header.channels * header.depth // 8):
-            pixels = unfilter(mode, mode)
-            return pixels if header.depth == 8 else pixels.view(">u2").astype(np.uint16)
-        # Pillow keeps only the high byte of 16-bit colour. Told the wrong byte order, it keeps the low one.
-        mode = _BYTE_MODES[header.channels]
-        samples = np.left_shift(unfilter(mode, f"{mode};16B"), 8, dtype=np.uint16)
-        samples |= unfilter(mode, f"{mode};16L")
-        return samples
+def _unfiltered(filtered: np.ndarray, step: int) -> np.ndarray:
+    if (kind := filtered[:, 0].max()) > filters.PAETH:
+        raise CorruptError(f"a row of the PNG file has the unknown filter {kind}")
+    rows = np.zeros((len(filtered) + 1, step + filtered.shape[1] - 1), np.uint8)
+    filters.unfilter(filtered, rows)
+    return rows[1:, step:]
+
+
+def _unpacked(rows: np.ndarray, depth: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Rows of bytes as samples of a shape."""
+    if depth >= 8:
+        return rows.view(f">u{depth // 8}").reshape(shape)
+    shifts = np.arange(8 - depth, -1, -depth, dtype=np.uint8)
+    return ((rows[..., None] >> shifts) & ((1 << depth) - 1)).reshape(len(rows), -1, 1)[:, : shape[1]]
 
 
 def _packed(rows: np.ndarray, depth: int) -> np.ndarray:
@@ -110,30 +108,20 @@ def _packed(rows: np.ndarray, depth: int) -> np.ndarray:
     return np.packbits(bits.reshape(len(rows), -1), axis=1)
 
 
-def _paeth(rows: np.ndarray, step: int) -> np.ndarray:
-    """All rows but the first, less Paeth's prediction of each byte from those `step` to its left and above."""
-    padded = np.pad(rows, ((0, 0), (step, 0))).astype(np.int16)
-    left, above, corner = padded[1:, :-step], padded[:-1, step:], padded[:-1, :-step]
-    down, across = left - corner, above - corner
-    from_left, from_above, from_corner = np.abs(across), np.abs(down), np.abs(down + across)
-    nearest = np.where(from_above <= from_corner, above, corner)
-    nearest = np.where(from_left <= np.minimum(from_above, from_corner), left, nearest)
-    return rows[1:] - nearest.astype(np.uint8)
-
-
 def encode_rows(header: Header, frame: np.ndarray, progress: Progress | None) -> Iterator[bytes]:
     """The content of IDAT chunks for a `(height, width, channels)` frame."""
     smooth = header.depth >= 8 and header.color_type != PALETTE
     deflater = zlib_ng.compressobj(strategy=zlib_ng.Z_FILTERED if smooth else zlib_ng.Z_DEFAULT_STRATEGY)
-    band = max(_BYTES_AT_ONCE // frame[0].nbytes, 1)
-    above = np.zeros_like(_packed(frame[:1], header.depth))
+    band, step, length = max(_BYTES_AT_ONCE // frame[0].nbytes, 1), header.row_bytes(1), header.row_bytes(header.width)
+    rows = np.zeros((1 + band, step + length), np.uint8)
     for top in range(0, len(frame), band):
-        rows = _packed(frame[top : top + band], header.depth)
-        filtered = _paeth(np.vstack((above, rows)), header.channels * header.depth // 8) if smooth else rows
-        above = rows[-1:]
-        marked = np.pad(filtered, ((0, 0), (1, 0)), constant_values=_PAETH_FILTER if smooth else _NO_FILTER)
-        if data := deflater.compress(marked.tobytes()):
+        count = min(band, len(frame) - top)
+        rows[0] = rows[-1]
+        rows[1 : 1 + count, step:] = _packed(frame[top : top + count], header.depth)
+        filtered = np.empty((count, 1 + length), np.uint8)
+        filters.filter_rows(filters.PAETH if smooth else filters.NONE, rows, filtered)
+        if data := deflater.compress(filtered.data):
             yield data
         if progress is not None:
-            progress((top + len(rows)) * frame[0].size, frame.size)
+            progress((top + count) * frame[0].size, frame.size)
     yield deflater.flush()

@@ -1,27 +1,29 @@
 """Whatever else Pillow reads and writes.
 
-Pillow changes samples without a word in both directions. Sources go through `pillow_gaps`, and what it writes
-must always be read back and compared.
+Pillow changes samples without a word in both directions. Sources go through `refusals` and `omissions`, and
+what it writes must always be read back and compared.
 """
 
 import contextlib
 import io
+import threading
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageSequence
 
-import imcodec
-from imcodec._core.errors import Error, LimitError, UnsupportedError
-from imcodec._formats import jpeg, timing
+from imcodec._core.errors import Error, UnsupportedError
+from imcodec._formats import timing
 from imcodec._formats.adapting import require_one_frame, require_unsigned
-from imcodec._formats.picture import REDUCED_COPIES, Context, Picture, library_errors, one_frame
-from imcodec._formats.via_pillow import gaps
+from imcodec._formats.picture import PACK_HINT, Context, Picture, library_errors, one_frame
+from imcodec._formats.text_keys import DURATIONS
+from imcodec._formats.via_pillow import omissions
 from imcodec._formats.via_pillow.images import from_pillow, to_pillow
+from imcodec._formats.via_pillow.refusals import refusal
 
 _NOT_RASTERS = ("BUFR", "EPS", "GRIB", "HDF5", "MPEG", "PDF", "WMF")
-_READ_ELSEWHERE = ("IMC", "JPEG-LS", "TIFF", "PNG")
+_READ_ELSEWHERE = ("FITS", "IMC", "JPEG", "JPEG-LS", "JPEG2000", "PNG", "TIFF")
 _LOSSY = ("JPEG", "MPO", "AVIF")
 _ANIMATED = ("GIF", "WEBP")
 _WIDE = ("JPEG2000", "IM")  # those with 16-bit grey
@@ -41,55 +43,52 @@ def format_of(suffix: str) -> str | None:
 def _open(file: BinaryIO, formats: list[str] | None = None) -> Image.Image:
     Image.init()
     file.seek(0)
-    try:
-        return Image.open(file, formats=formats or [f for f in Image.ID if f not in _NOT_RASTERS + _READ_ELSEWHERE])
-    except Image.DecompressionBombError as error:
-        raise LimitError(str(error)) from None
+    return Image.open(file, formats=formats or [f for f in Image.ID if f not in _NOT_RASTERS + _READ_ELSEWHERE])
 
 
-@contextlib.contextmanager
-def without_pixel_limit() -> Iterator[None]:
-    """Lift Pillow's limit for the whole process. `Context.max_bytes` guards against the same files."""
-    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-    try:
-        yield
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
+class _WithoutPixelLimit(contextlib.ContextDecorator):
+    """Lifts Pillow's global limit while any thread is within. `Context.max_bytes` guards against the same files."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._limits: list[int | None] = []
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._limits.append(Image.MAX_IMAGE_PIXELS)
+            Image.MAX_IMAGE_PIXELS = None
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            Image.MAX_IMAGE_PIXELS = self._limits.pop()
 
 
+_without_pixel_limit = _WithoutPixelLimit()
+
+
+@_without_pixel_limit
 def recognises(file: BinaryIO, formats: list[str] | None = None) -> bool:
     try:
         with library_errors("image"):
             _open(file, formats)
-    except Error as error:
-        return isinstance(error, LimitError)
+    except Error:
+        return False
     return True
 
 
-def is_ordinary_jpeg(file: BinaryIO) -> bool:
-    """Whether a file that starts as every kind of JPEG does is one for Pillow."""
-    file.seek(0)
-    try:
-        imcodec.info(file)
-    except Error:
-        return recognises(file, ["JPEG"])
-    return False
-
-
+@_without_pixel_limit
 def read(file: BinaryIO, context: Context) -> list[Picture]:
     data = file.read()
     with library_errors("image"):
-        image, unloaded = _open(file), _open(io.BytesIO(data))
+        image, unloaded = _open(io.BytesIO(data)), _open(io.BytesIO(data))
     with library_errors(str(image.format)):
-        if reason := gaps.refusal(unloaded, data):
-            raise UnsupportedError(f"Pillow cannot read {reason} without loss")
+        if reason := refusal(unloaded, data):
+            raise UnsupportedError(f"Pillow cannot read {reason} without loss; {PACK_HINT}")
         count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)  # PSD's frames are its layers
         context.admit(image.width * image.height * len(image.getbands()) * count)
-        if image.format in ("JPEG", "MPO"):
-            first, *rest = _photographs(image, count)
-        else:
-            first, *rest = _frames(image) if count > 1 else [_picture(image)]
-        return [gaps.completed(first, unloaded, data), *rest]
+        first, *rest = _frames(image, count)
+        first = omissions.completed(first, unloaded, data)
+        return [first, *(frame.with_metadata(comments=()).losing(*first.lost) for frame in rest)]
 
 
 def _picture(image: Image.Image) -> Picture:
@@ -99,28 +98,21 @@ def _picture(image: Image.Image) -> Picture:
     )
 
 
-def _photographs(image: Image.Image, count: int) -> list[Picture]:
-    pictures = []
-    for number in jpeg.full_frames(image) if count > 1 else [0]:
-        image.seek(number)
-        pictures.append(jpeg.described(_picture(image), image))
-    return pictures if len(pictures) == count else [picture.noting(REDUCED_COPIES) for picture in pictures]
-
-
-def _frames(image: Image.Image) -> list[Picture]:
+def _frames(image: Image.Image, count: int) -> list[Picture]:
     """Every frame, whole, as it is shown."""
     loop = image.info.get("loop")
-    frames = [frame.copy() for frame in ImageSequence.Iterator(image)]
+    frames = [frame.copy() for frame in ImageSequence.Iterator(image)] if count > 1 else [image]
     notes = []
     if len(modes := {frame.mode for frame in frames}) > 1 and image.format in _ANIMATED:
         mode = "RGBA" if any(frame.has_transparency_data for frame in frames) else "RGB"
         frames = [frame.convert(mode) for frame in frames]
         notes += ["its frames are stored as colours, without their palettes"] if "P" in modes else []
     pictures = [_picture(frame) for frame in frames]
-    if all("duration" in frame.info for frame in frames):
+    durations = [frame.info.get("duration", 0) for frame in frames]
+    # Pillow gives a still AVIF or WebP image a duration too.
+    if (count > 1 and (image.format in _ANIMATED or any(durations))) or (image.format == "GIF" and any(durations)):
         plays = 1 if loop is None else loop + (image.format == "GIF" and loop > 0)  # GIF counts the repeats
-        text = timing.to_text((frame.info["duration"] for frame in frames), plays)
-        pictures[0] = pictures[0].with_metadata(text={**pictures[0].metadata.text, **text})
+        pictures[0] = pictures[0].with_text(timing.to_text(durations, plays))
     return [pictures[0].noting(*notes), *pictures[1:]]
 
 
@@ -157,12 +149,13 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
     if name in ("BMP", "DIB") and first.mode == "RGBA" and first.getchannel("A").getextrema() != (255, 255):
         raise UnsupportedError(f"{name} cannot hold alpha so that other programs see it; use .jls, .imc, .png or .tif")
     options: dict[Any, Any] = {key: value for key, value in first.info.items() if key not in picture.metadata.text}
-    options |= _EXACT_OPTIONS.get(name, {})
+    options |= _EXACT_OPTIONS.get(name, {}) | omissions.save_options(name, picture.metadata)
     if name == "JPEG2000":
         options["no_jp2"] = suffix in (".j2k", ".j2c", ".jpc")
-    if rest:
+    if rest or (name == "GIF" and DURATIONS in picture.metadata.text):
         durations, plays = timing.from_text(picture)
-        options.update(save_all=True, append_images=rest, duration=[round(duration) for duration in durations])
+        rounded = [round(duration) for duration in durations]
+        options.update(save_all=True, append_images=rest, duration=rounded if rest else rounded[0])
         if name != "GIF" or plays != 1:
             options["loop"] = plays - (name == "GIF" and plays > 0)
         if name == "GIF" and first.has_transparency_data:
