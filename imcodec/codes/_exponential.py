@@ -6,6 +6,7 @@ import numpy as np
 
 from imcodec._core.bitstream import Writer, bit_length, low_bits
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Const1
 from imcodec.codes._base import Decoder, Encoder, IntegerCode, binary
 from imcodec.codes._checks import MAX_VALUE, VALUE_BITS
 from imcodec.codes._fields import (
@@ -101,20 +102,20 @@ def _read_exp_golomb(data: np.ndarray, position: int, k: int) -> Read:
 
 
 @kernel
-def _encode_gamma(values: np.ndarray, fill: int, data: np.ndarray) -> None:
+def _encode_gamma(values: Const1[np.int64], fill: int, data: Array1[np.uint8]) -> None:
     write_all(_write_gamma, values, fill, data)
 
 
 @kernel
-def _decode_gamma(data: np.ndarray, start: int, fill: int, values: np.ndarray) -> Read:
+def _decode_gamma(data: Array1[np.uint8], start: int, fill: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_gamma, data, start, fill, values)
 
 
 @kernel
-def _encode_exp_golomb(values: np.ndarray, k: int, data: np.ndarray) -> None:
+def _encode_exp_golomb(values: Const1[np.int64], k: int, data: Array1[np.uint8]) -> None:
     write_all(_write_exp_golomb, values, k, data)
 
 
 @kernel
-def _decode_exp_golomb(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_exp_golomb(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_exp_golomb, data, start, k, values)

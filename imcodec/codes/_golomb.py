@@ -8,6 +8,7 @@ import numpy as np
 from imcodec._core import checks
 from imcodec._core.bitstream import Writer, bit_length, low_bits
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Const1
 from imcodec.codes._base import Decoder, Encoder, IntegerCode, binary
 from imcodec.codes._checks import MAX_VALUE, VALUE_BITS
 from imcodec.codes._fields import (
@@ -165,30 +166,30 @@ def _read_remainder_first(data: np.ndarray, position: int, m: int) -> Read:
 
 
 @kernel
-def _encode_rice(values: np.ndarray, k: int, data: np.ndarray) -> None:
+def _encode_rice(values: Const1[np.int64], k: int, data: Array1[np.uint8]) -> None:
     write_all(_write_rice, values, k, data)
 
 
 @kernel
-def _decode_rice(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_rice(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_rice, data, start, k, values)
 
 
 @kernel
-def _encode_golomb(values: np.ndarray, m: int, data: np.ndarray) -> None:
+def _encode_golomb(values: Const1[np.int64], m: int, data: Array1[np.uint8]) -> None:
     write_all(write_golomb, values, m, data)
 
 
 @kernel
-def _decode_golomb(data: np.ndarray, start: int, m: int, values: np.ndarray) -> Read:
+def _decode_golomb(data: Array1[np.uint8], start: int, m: int, values: Array1[np.int64]) -> Read:
     return read_all(read_golomb, data, start, m, values)
 
 
 @kernel
-def _encode_remainder_first(values: np.ndarray, m: int, data: np.ndarray) -> None:
+def _encode_remainder_first(values: Const1[np.int64], m: int, data: Array1[np.uint8]) -> None:
     write_all(_write_remainder_first, values, m, data)
 
 
 @kernel
-def _decode_remainder_first(data: np.ndarray, start: int, m: int, values: np.ndarray) -> Read:
+def _decode_remainder_first(data: Array1[np.uint8], start: int, m: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_remainder_first, data, start, m, values)

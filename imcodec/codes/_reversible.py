@@ -9,6 +9,7 @@ from imcodec._core import checks
 from imcodec._core.bitstream import Writer, bit_length, low_bits, write_bits
 from imcodec._core.errors import CorruptError, TruncatedError
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Const1
 from imcodec.codes import _checks
 from imcodec.codes._base import Decoder, Encoder, IntegerCode, binary
 from imcodec.codes._checks import MAX_VALUE, VALUE_BITS
@@ -167,30 +168,30 @@ def _read_mirrored_exp_golomb(data: np.ndarray, position: int, k: int) -> Read:
 
 
 @kernel
-def _encode_reversible_rice(values: np.ndarray, k: int, data: np.ndarray) -> None:
+def _encode_reversible_rice(values: Const1[np.int64], k: int, data: Array1[np.uint8]) -> None:
     write_all(_write_reversible_rice, values, k, data)
 
 
 @kernel
-def _decode_reversible_rice(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_reversible_rice(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_reversible_rice, data, start, k, values)
 
 
 @kernel
-def _decode_mirrored_rice(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_mirrored_rice(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_mirrored_rice, data, start, k, values)
 
 
 @kernel
-def _encode_reversible_exp_golomb(values: np.ndarray, k: int, data: np.ndarray) -> None:
+def _encode_reversible_exp_golomb(values: Const1[np.int64], k: int, data: Array1[np.uint8]) -> None:
     write_all(_write_reversible_exp_golomb, values, k, data)
 
 
 @kernel
-def _decode_reversible_exp_golomb(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_reversible_exp_golomb(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_reversible_exp_golomb, data, start, k, values)
 
 
 @kernel
-def _decode_mirrored_exp_golomb(data: np.ndarray, start: int, k: int, values: np.ndarray) -> Read:
+def _decode_mirrored_exp_golomb(data: Array1[np.uint8], start: int, k: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_mirrored_exp_golomb, data, start, k, values)

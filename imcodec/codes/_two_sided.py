@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from imcodec._core import checks, folding
 from imcodec._core.bitstream import Writer, write_bits
 from imcodec._core.jit import inline, kernel
+from imcodec._core.jit.arrays import Array1, Const1
 from imcodec.codes import _checks
 from imcodec.codes._base import Decoder, Encoder, IntegerCode
 from imcodec.codes._checks import MAX_VALUE
@@ -167,20 +168,20 @@ def _read_type_4(data: np.ndarray, position: int, m: int) -> Read:
 
 
 @kernel
-def _encode_type_2(values: np.ndarray, m: int, data: np.ndarray) -> None:
+def _encode_type_2(values: Const1[np.int64], m: int, data: Array1[np.uint8]) -> None:
     write_all(_write_type_2, values, m, data)
 
 
 @kernel
-def _decode_type_2(data: np.ndarray, start: int, m: int, values: np.ndarray) -> Read:
+def _decode_type_2(data: Array1[np.uint8], start: int, m: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_type_2, data, start, m, values)
 
 
 @kernel
-def _encode_type_4(values: np.ndarray, m: int, data: np.ndarray) -> None:
+def _encode_type_4(values: Const1[np.int64], m: int, data: Array1[np.uint8]) -> None:
     write_all(_write_type_4, values, m, data)
 
 
 @kernel
-def _decode_type_4(data: np.ndarray, start: int, m: int, values: np.ndarray) -> Read:
+def _decode_type_4(data: Array1[np.uint8], start: int, m: int, values: Array1[np.int64]) -> Read:
     return read_all(_read_type_4, data, start, m, values)

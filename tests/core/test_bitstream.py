@@ -1,11 +1,11 @@
 import numpy as np
 
 from imcodec._core.bitstream import MAX_BITS, SLACK, finish_writing, peek, start_writing, top_bits, write_bits
-from imcodec._core.jit import kernel
+from imcodec._core.jit.compiler import plain
 from imcodec._core.jit.intrinsics import get, put
 
 
-@kernel
+@plain
 def write_and_read(values, counts, data, back):
     writer = start_writing(0)
     for i in range(len(values)):

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from imcodec._core.jit import kernel
+from imcodec._core.jit.compiler import plain
 from imcodec._core.jit.vector import convert, load, mask_bits, reinterpret, shuffler, splat, store, total, where
 from imcodec._core.predictor import med
 
 reverse = shuffler(*range(7, -1, -1))
 
 
-@kernel
+@plain
 def exercise(a, b, out):
     x, y = load(a, 0, 8), load(b, 0, 8)
     store(out, 0, (x + y) * 3 - (x >> 2))

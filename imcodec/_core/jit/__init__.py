@@ -1,48 +1,29 @@
-"""The decorators behind all compiled code, and the only place that sets numba's options.
+"""The decorators behind all compiled code. Only `compiler`, which runs when no machine code fits, imports numba."""
 
-Importing this module imports numba, so modules that only read headers import kernels inside their functions.
-"""
-
-import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import register_jitable
-
-from imcodec._core.jit.cache import KernelCache
+from imcodec._core.jit import helpers
+from imcodec._core.jit.loader import Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without numba's runtime, arrays carry no reference counts and compiled code cannot allocate.
-# The numpy error model leaves out the test before each division.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-if hasattr(os, "register_at_fork"):
-    # A child forked while another thread compiles would inherit the lock, held for good.
-    os.register_at_fork(
-        before=global_compiler_lock._lock.acquire,
-        after_in_parent=global_compiler_lock._lock.release,
-        after_in_child=global_compiler_lock._lock.release,
-    )
-
 
 def kernel(function: F) -> F:
-    """Compile an entry point that Python calls. It releases the GIL, and is cached on disk.
+    """Mark an entry point that Python calls, with arguments by position. It runs as machine code, without the GIL.
 
-    A kernel made inside a factory may close over ints, bools and strings, which become compile-time constants.
+    Its annotations declare its signatures, as `signatures` describes, and a call that fits none is a TypeError.
     """
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = KernelCache(function)
-    return dispatcher
+    return cast(F, Kernel(function))
 
 
 def inline(function: F) -> F:
-    """Mark a helper of kernels, which LLVM inlines into each caller. Called from Python, it runs as Python."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    """Mark a helper of kernels, which LLVM inlines into each caller. Python can't call one that uses an intrinsic."""
+    helpers.unregistered.append((function, True))
+    return function
 
 
 def subroutine(function: F) -> F:
     """Mark a large or rarely run helper of kernels, which LLVM may leave as a call."""
-    return register_jitable(**_OPTIONS)(function)
+    helpers.unregistered.append((function, False))
+    return function

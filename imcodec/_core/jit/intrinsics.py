@@ -1,97 +1,61 @@
+# mypy: disable-error-code="empty-body"
 """Single machine instructions that numba has no name for. All are portable LLVM IR, and work only in kernels.
 
 Under NUMBA_BOUNDSCHECK=1, those that touch memory check every element of the access, as indexing does.
 """
 
-import sys
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
-from numba.extending import intrinsic
+import numpy as np
 
-_WORD = ir.IntType(64)
-
-
-def element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: int) -> Any:
-    """For writing intrinsics: the address of `count` elements from `index` of a contiguous array, taken as flat."""
-    if array_type.layout != "C":
-        raise TypeError(f"a contiguous array is needed, not {array_type}")
-    view = context.make_array(array_type)(context, builder, array)
-    if config.BOUNDSCHECK:
-        for edge in (index, builder.add(index, index.type(count - 1))):
-            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", edge, view.nitems)):
-                context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
-    return builder.gep(view.data, [index], inbounds=True)
+from imcodec._core.jit.helpers import intrinsic
 
 
 @intrinsic
-def get(typing_context: Any, array: Any, index: Any) -> Any:
+def get(array: np.ndarray, index: int) -> Any:
     """`array.flat[index]` without the test for a negative index. Integers widen to int64, never to uint64."""
-    result = types.int64 if isinstance(array.dtype, types.Integer) else array.dtype
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(element_pointer(context, builder, array, args[0], args[1], 1))
-        return context.cast(builder, value, array.dtype, result)
-
-    return result(array, types.intp), generate
 
 
 @intrinsic
-def put(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+def put(array: np.ndarray, index: int, value: Any) -> None:
     """`array.flat[index] = value` without the test for a negative index. Integers keep their low bits."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        stored = context.cast(builder, args[2], value, array.dtype)
-        builder.store(stored, element_pointer(context, builder, array, args[0], args[1], 1))
-
-    return (types.void(array, types.intp, value), generate) if array.mutable else None
-
 
 @intrinsic
-def leading_zeros(typing_context: Any, word: Any) -> Any:
+def leading_zeros(word: int) -> int:
     """The zero bits above the highest one of a 64-bit word; 64 for zero."""
-    return types.int64(types.uint64), lambda context, builder, _, args: builder.ctlz(args[0], cgutils.false_bit)
 
 
 @intrinsic
-def trailing_zeros(typing_context: Any, word: Any) -> Any:
+def trailing_zeros(word: int) -> int:
     """The zero bits below the lowest one of a 64-bit word; 64 for zero."""
-    return types.int64(types.uint64), lambda context, builder, _, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @intrinsic
-def shift_right(typing_context: Any, word: Any, count: Any) -> Any:
+def count_ones(word: int) -> int:
+    """The number of bits that are set in a word."""
+
+
+@intrinsic
+def shift_right(word: int, count: int) -> int:
     """Shift an int64 right by 0 to 63, filling with zeros. It spares kernels uint64, which mixes into float64."""
-    return types.int64(types.int64, types.int64), lambda context, builder, _, args: builder.lshr(*args)
 
 
-def _word_access(byte_order: str) -> tuple[Any, Any]:
-    """A load and a store of an int64 at any offset of a byte array."""
-
-    def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = element_pointer(context, builder, signature.args[0], args[0], args[1], 8)
-        return builder.bitcast(pointer, _WORD.as_pointer())
-
-    def ordered(builder: Any, word: Any) -> Any:
-        return word if byte_order == sys.byteorder else builder.bswap(word)
-
-    def load(typing_context: Any, data: Any, offset: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return ordered(builder, builder.load(address(context, builder, signature, args), align=1))
-
-        return (types.int64(data, types.intp), generate) if data.dtype == types.uint8 else None
-
-    def store(typing_context: Any, data: Any, offset: Any, word: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            builder.store(ordered(builder, args[2]), address(context, builder, signature, args), align=1)
-
-        writable = data.dtype == types.uint8 and data.mutable
-        return (types.void(data, types.intp, types.int64), generate) if writable else None
-
-    return intrinsic(load), intrinsic(store)
+@intrinsic
+def load_be64(data: np.ndarray, offset: int) -> int:
+    """The int64 at any offset of a byte array, highest byte first."""
 
 
-load_be64, store_be64 = _word_access("big")
-load_le64, store_le64 = _word_access("little")
+@intrinsic
+def load_le64(data: np.ndarray, offset: int) -> int:
+    """The int64 at any offset of a byte array, lowest byte first."""
+
+
+@intrinsic
+def store_be64(data: np.ndarray, offset: int, word: int) -> None:
+    """Write an int64 at any offset of a byte array, highest byte first."""
+
+
+@intrinsic
+def store_le64(data: np.ndarray, offset: int, word: int) -> None:
+    """Write an int64 at any offset of a byte array, lowest byte first."""

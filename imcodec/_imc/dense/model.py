@@ -7,14 +7,13 @@ import numpy as np
 from imcodec._core.jit import inline
 from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import load, shuffler, splat
+from imcodec._core.jit.vector import join, load, pack, shuffler, splat
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.dense.entropy.contexts import fetch_tallies, find_origins, scale_class
 from imcodec._imc.dense.entropy.distribution import Bell, slopes
 from imcodec._imc.dense.entropy.mixer import Mixer, new_mixer
 from imcodec._imc.dense.entropy.range_coder import Coder
 from imcodec._imc.dense.entropy.values import Outlook, central_window, code_value
-from imcodec._imc.dense.lanes import join, pack
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.numerics import HALF, ONE, PER_OCTAVE, ZERO, clamp, clamp_lanes, exp2, log_ratios
 from imcodec._imc.dense.prediction import network, predictor

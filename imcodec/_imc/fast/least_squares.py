@@ -9,8 +9,8 @@ import numpy as np
 
 from imcodec._core.jit import inline, kernel, subroutine
 from imcodec._core.jit.arrays import Array1, Array2, Array3
-from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import convert, count_ones, load, mask_bits, reinterpret, splat, store, total, where
+from imcodec._core.jit.intrinsics import count_ones, get
+from imcodec._core.jit.vector import convert, load, mask_bits, reinterpret, splat, store, total, where
 from imcodec._imc.fast import model
 from imcodec._imc.fast.predictors import (
     CONSTANT,

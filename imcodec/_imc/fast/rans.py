@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline
-from imcodec._core.jit.vector import convert, count_ones, load, look_up, mask_bits, reinterpret, shuffler, store, where
+from imcodec._core.jit.intrinsics import count_ones
+from imcodec._core.jit.vector import convert, load, look_up, mask_bits, reinterpret, shuffler, store, where
 from imcodec._imc.fast.wavefront import LANES
 
 SLOTS = 256  # the sum of a table's frequencies

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from imcodec._core.jit import kernel
+from imcodec._core.jit.compiler import plain
 from imcodec._core.jit.vector import load, store
 from imcodec._imc.dense.entropy import range_coder as arithmetic
 from imcodec._imc.dense.entropy.range_coder import BIT, CERTAIN
 from tests.support import scramble
 
 
-@kernel
+@plain
 def code_all(coder, against, flags, masses, lanes):
     before = arithmetic.spent(coder)
     for i in range(len(flags)):
@@ -20,7 +20,7 @@ def code_all(coder, against, flags, masses, lanes):
     return arithmetic.spent(coder) - before, arithmetic.overran(coder)
 
 
-@kernel
+@plain
 def find_chances(masses, chances):
     for at in range(0, masses.size, 16):
         store(chances, at, arithmetic.chances(arithmetic.share_out(load(masses, at, 16))))

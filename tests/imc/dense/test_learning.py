@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imcodec._core.jit import kernel
+from imcodec._core.jit.compiler import plain
 from imcodec._core.jit.vector import lane_numbers, load, splat, store
 from imcodec._imc.dense.entropy import contexts, distribution, mixer, tallies
 from imcodec._imc.dense.entropy.range_coder import BIT, new_encoder, spent
@@ -17,7 +17,7 @@ def normal(seed, *shape):
     return np.random.default_rng(seed).normal(size=shape).astype(np.float32)
 
 
-@kernel
+@plain
 def run_predictor(memory, inputs, targets, guesses):
     for i in range(len(targets)):
         if i % 16 == 0:
@@ -41,7 +41,7 @@ def test_the_predictor_finds_a_linear_law_and_follows_its_change():
     assert errors[1, -200:].std() < 8
 
 
-@kernel
+@plain
 def run_scale(memory, sizes, errors, scales):
     for i in range(len(errors)):
         scales[i] = scale.estimate_scale(memory, 0, load(sizes, 32 * i, 32))
@@ -59,7 +59,7 @@ def test_the_scale_learns_which_input_matters(magnitude):
     assert abs(errors / scales)[-2000:].mean() == pytest.approx(1 / 0.72, rel=0.1)
 
 
-@kernel
+@plain
 def run_network(memory, inputs, targets, outputs, slopes):
     for i in range(len(inputs)):
         low, high = load(inputs, 24 * i, 16), load(inputs, 24 * i + 16, 8)
@@ -83,7 +83,7 @@ def test_the_network_learns_curves_and_comes_back_from_its_limits(nonsense, erro
     assert (((outputs - targets)[-2000:] ** 2).mean(axis=0) < error**2).all()
 
 
-@kernel
+@plain
 def describe(bell, values, out):
     store(out, 0, distribution.masses(bell, load(values, 0, 16)))
     by_mean, by_scale = distribution.slopes(bell, load(values, 0, 16))
@@ -111,7 +111,7 @@ def test_the_distribution_and_its_slopes(start, mean, width):
     assert out[2, :15] == pytest.approx(np.clip(np.log(stretched / masses) * 1e6, -3, 3), abs=0.01)
 
 
-@kernel
+@plain
 def run_tallies(table, expected, lanes, out):
     for lane in lanes:
         added, fading = tallies.observation(load(expected, 0, 16), lane_numbers(np.int32, 16) == lane)
@@ -129,7 +129,7 @@ def test_tallies_give_evidence_and_never_overflow():
     assert np.flatnonzero(table).tolist() == [5, 6, 7, 8]
 
 
-@kernel
+@plain
 def run_mixer(coder, state, origins, lanes):
     before = spent(coder)
     for i in range(len(lanes)):
@@ -147,7 +147,7 @@ def test_the_mixer_heeds_only_contexts_that_tell(telling, least, most):
     assert least < run_mixer(new_encoder(np.empty(count, np.uint8)), mixer.new_mixer(1, 1), origins, lanes) < most
 
 
-@kernel
+@plain
 def find_slots(table, past, x, out):
     store(out, 0, contexts.slots_at(table, contexts.find_origins(table, past, locate(x, 0, 2, 3), 0, 0, 0), 0))
 
@@ -163,7 +163,7 @@ def test_brightness_moves_the_anchors_but_changes_only_the_colours_context():
     assert moves[0] > 255
 
 
-@kernel
+@plain
 def count_flags(memory, hits, model_cost):
     flags = 0
     for hit in hits:

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from imcodec._core.jit import kernel
-from imcodec._core.jit.vector import count_ones, gather, lane_numbers, least, load, look_up, prefetch, store
+from imcodec._core.jit.compiler import plain
+from imcodec._core.jit.intrinsics import count_ones
+from imcodec._core.jit.vector import gather, lane_numbers, least, load, look_up, prefetch, store
 
 
-@kernel
+@plain
 def exercise(table, indices, out):
     prefetch(table, 1 << 40)
     store(out, 0, look_up(load(table, 0, 16), load(indices, 0, 32) & 15))

@@ -10,9 +10,9 @@ import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import convert, lane_numbers, prefetch, reinterpret, shuffler, splat, where
+from imcodec._core.jit.vector import convert, gatherer, lane_numbers, prefetch, reinterpret, shuffler, splat, where
 from imcodec._imc.dense.entropy.tallies import slot_bits
-from imcodec._imc.dense.lanes import LANES, gatherer
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.numerics import clamp, clamp_lanes, hash_lanes, log_bits, stir, to_int
 from imcodec._imc.dense.prediction.history import STRIDE, W
 from imcodec._imc.dense.prediction.neighbours import Site

@@ -10,8 +10,7 @@ import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import lane_numbers, splat, where
-from imcodec._imc.dense.lanes import gatherer, join
+from imcodec._core.jit.vector import gatherer, join, lane_numbers, splat, where
 from imcodec._imc.dense.numerics import HALF, ZERO
 from imcodec._imc.dense.prediction.history import STRIDE, N, W, place
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.jit.vector import lane_numbers, load, splat, store, total, where
+from imcodec._core.jit.vector import join, lane_numbers, load, load_each, splat, store, total, where
 from imcodec._core.memory import aligned_zeros
-from imcodec._imc.dense.lanes import LANES, add_pairs, join, load_each
+from imcodec._imc.dense.lanes import LANES, add_pairs
 from imcodec._imc.dense.matrices import BATCH, BLOCK, RECORD, WIDE, add_outer_products, combine_rows
 from imcodec._imc.dense.numerics import ONE, TINY, ZERO, clamp, clamp_lanes, log_bits
 from imcodec._imc.dense.prediction.neighbours import TARGET

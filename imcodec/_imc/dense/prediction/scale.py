@@ -6,9 +6,9 @@ import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import load, splat, store, total
+from imcodec._core.jit.vector import gatherer, join, load, pack, splat, store, total
 from imcodec._core.memory import aligned_zeros
-from imcodec._imc.dense.lanes import LANES, gatherer, join, pack
+from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.matrices import WIDE
 from imcodec._imc.dense.numerics import ONE, at_most, clamp, clamp_lanes
 from imcodec._imc.dense.prediction.history import ERROR, SCALE, STRIDE, N, W

@@ -7,9 +7,8 @@ import numpy as np
 from imcodec._core.jit import inline
 from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import put
-from imcodec._core.jit.vector import convert, load, store, total, where
+from imcodec._core.jit.vector import convert, load, load_each, store, total, where
 from imcodec._imc.dense.entropy.range_coder import CERTAIN, Coder, code_flag
-from imcodec._imc.dense.lanes import load_each
 from imcodec._imc.dense.numerics import ONE, PER_OCTAVE, ZERO, clamp, exp2, hash_lanes, log_ratios, to_int
 
 _CONTEXTS = 8

@@ -7,9 +7,8 @@ import numpy as np
 from imcodec._core.jit import inline
 from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import load, mask_bits, store, total
+from imcodec._core.jit.vector import join, load, mask_bits, pack, store, total
 from imcodec._imc.dense.canvas import Canvas, stride
-from imcodec._imc.dense.lanes import join, pack
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.numerics import spread, stir, to_int
 

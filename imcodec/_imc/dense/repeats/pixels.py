@@ -7,10 +7,9 @@ import numpy as np
 from imcodec._core.jit import inline
 from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
-from imcodec._core.jit.vector import mask_bits
+from imcodec._core.jit.vector import load_each, mask_bits, pack
 from imcodec._imc.dense.canvas import Canvas, same_pixels
 from imcodec._imc.dense.entropy.range_coder import Coder
-from imcodec._imc.dense.lanes import load_each, pack
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.numerics import stir, to_int
 from imcodec._imc.dense.repeats.flags import Flags, code_mixed_flag, new_flags
