@@ -1,4 +1,4 @@
-"""FITS images, plain or tile-compressed, through astropy. Samples are the stored ones, with rows in the file's order."""
+"""FITS images, plain or tile-compressed, through astropy. Samples are as stored, with rows in the file's order."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""Reading the kinds of JPEG other than JPEG-LS: through Pillow, or imagecodecs if they are lossless or not of 8 bits."""
+"""Reading JPEG other than JPEG-LS: through Pillow, or through imagecodecs if it is lossless or not of 8 bits."""
 
 import contextlib
 import io
@@ -53,7 +53,7 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     warnings.filterwarnings("ignore", module=r"PIL\.(Jpeg|Tiff)ImagePlugin")  # of bad EXIF, which is kept as it is
     with library_errors("JPEG"):
         first, end = _picture(data, 0)
-        pictures, lost = [first], []
+        pictures, lost = [first], list[str]()
         for kind in _further_images(data):
             if (start := data.find(_START, end)) < 0:
                 first = first.noting("an image that its MPF segment lists is missing")
@@ -145,7 +145,7 @@ def _profile(parts: list[bytes]) -> bytes | None:
 
 
 def _color(frame: _Frame, known: dict[str, list[bytes]]) -> str | None:
-    """Lossy samples are decoded to RGB or CMYK. Lossless ones stay as they are, and mean what libjpeg takes them for."""
+    """Lossy samples are decoded to RGB or CMYK. Lossless ones stay as they are, with the meaning that libjpeg gives."""
     if frame.code != _LOSSLESS_FRAME:
         return "cmyk" if frame.channels == 4 else None
     if frame.channels == 3 and (known["jfif"] or any(content[6:7] == b"\1" for content in known["adobe"])):

@@ -134,7 +134,6 @@ def _request(args: argparse.Namespace, into_folder: bool) -> "Request":
 def run(args: argparse.Namespace) -> int:
     from imcodec._cli.convert import plan
     from imcodec._cli.convert.execution import Run
-    from imcodec._formats.via_pillow import without_pixel_limit
 
     sources, destination = args.sources, args.destination
     if not all((*sources, destination)):
@@ -143,9 +142,8 @@ def run(args: argparse.Namespace) -> int:
     if not into_folder and sources[0] != arguments.PIPE and not Path(destination).suffix:
         os.stat(sources[0])  # a misspelt folder should be named, rather than the target's lack of a suffix
     request = _request(args, into_folder)
-    with without_pixel_limit():
-        if into_folder:
-            work = plan.plan_batch(sources, destination, request.suffix)
-        else:
-            work = plan.plan_one(sources[0], destination)
-        return Run(request, args.force, into_folder).execute(work, args.jobs, args.max_bytes)
+    if into_folder:
+        work = plan.plan_batch(sources, destination, request.suffix)
+    else:
+        work = plan.plan_one(sources[0], destination)
+    return Run(request, args.force, into_folder).execute(work, args.jobs, args.max_bytes)

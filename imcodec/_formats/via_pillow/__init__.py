@@ -7,7 +7,6 @@ what it writes must always be read back and compared.
 import contextlib
 import io
 import threading
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
