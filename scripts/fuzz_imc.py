@@ -49,9 +49,11 @@ def valid_files(methods: list[str]) -> list[Parts]:
 def mutate_header(header: Header, rng: random.Random) -> Header:
     if rng.random() < 0.1:
         return header._replace(dtype=rng.choice(SAMPLE_TYPES), bits=rng.randrange(18))
-    axis = rng.choice(("height", "width", "channels", "frames", "ndim"))
-    value = max(getattr(header, axis) + rng.choice((-17, -1, 1, 2, 16, 200)), 0)
-    return header._replace(**{axis: value}, **({f"tile_{axis}": value} if axis in ("height", "width") else {}))
+    axis, shape, tile = rng.randrange(len(header.shape)), list(header.shape), list(header.tile)
+    shape[axis] = max(shape[axis] + rng.choice((-17, -1, 1, 2, 16, 200)), 0)
+    if rng.random() < 0.7:
+        tile[axis] = shape[axis]
+    return header._replace(shape=tuple(shape), tile=tuple(tile))
 
 
 def mutate(files: list[Parts], rng: random.Random) -> bytes:

@@ -8,9 +8,8 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
-from imcodec._core.atomic import atomic_write
 from imcodec._core.errors import InputError
-from imcodec._core.source import FileSource, MappedSource, MemorySource, Source
+from imcodec._core.source import FileSource, MappedSource, MemorySource, Source, can_seek
 
 File = str | bytes | os.PathLike[str] | os.PathLike[bytes] | BinaryIO
 Write = Callable[[Any], object]
@@ -64,14 +63,9 @@ def created(given: Any) -> contextlib.AbstractContextManager[BinaryIO]:
         return contextlib.nullcontext(given)
     if os.path.isfile(path) and not os.access(path, os.W_OK):  # a rename would ignore the file's protection
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+    from imcodec._core.atomic import atomic_write
+
     return atomic_write(path)
-
-
-def can_seek(file: Any) -> bool:
-    try:
-        return bool(file.seekable())
-    except AttributeError:  # also raised within `seekable`, by the members of a streamed tar file
-        return False
 
 
 def writer_of(file: BinaryIO) -> Write:
@@ -86,6 +80,44 @@ def writer_of(file: BinaryIO) -> Write:
             rest = rest[len(rest) if written is None else written :]
 
     return write
+
+
+class StackTarget:
+    """The file of a stack, from its present position on."""
+
+    _MUST_SEEK = "a stack needs a path, or a binary file that can seek back to count the frames in its header"
+
+    def __init__(self, file: BinaryIO, outlives_crash: bool) -> None:
+        if not can_seek(file) or "a" in str(getattr(file, "mode", "")):
+            raise InputError(self._MUST_SEEK)
+        self._file, self._write, self._start = file, writer_of(file), file.tell()
+        self.outlives_crash = outlives_crash
+        self.can_cut = outlives_crash and self._try_cutting()
+
+    def _try_cutting(self) -> bool:
+        """Cutting must take nothing that was in the file before."""
+        try:
+            self._file.seek(0, io.SEEK_END)
+            if self._file.tell() != self._start:
+                return False
+            self._file.truncate(self._start)
+        except (AttributeError, OSError, ValueError):
+            return False
+        return True
+
+    def write_at(self, offset: int, data: Any) -> None:
+        try:
+            self._file.seek(self._start + offset)
+        except OSError as error:
+            if error.errno is None:  # not the file system, but a file such as gzip's, which only seeks forward
+                raise InputError(self._MUST_SEEK) from error
+            raise
+        self._write(data)
+        if self.outlives_crash and hasattr(self._file, "flush"):
+            self._file.flush()
+
+    def cut(self, size: int) -> None:
+        self._file.truncate(self._start + size)
 
 
 def _is_text(file: Any) -> bool:

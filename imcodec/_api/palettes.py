@@ -19,8 +19,12 @@ def describe_applied(stored: Info, tables: Tables) -> Info:
         return stored
     dtype = np.result_type(*(stored.dtype if table is None else table.dtype for table in tables))
     channels = sum(1 if table is None else table.shape[1] for table in tables)
-    shape = stored.shape if channels == stored.channels else (*stored.shape[: max(len(stored.shape) - 1, 2)], channels)
-    return dataclasses.replace(stored, shape=shape, dtype=dtype)
+    if channels == stored.channels:
+        return dataclasses.replace(stored, dtype=dtype)
+    axes = stored.axes
+    if axes[-1] == "x":
+        axes += "q" if "s" in axes else "s"
+    return dataclasses.replace(stored, shape=(*stored.shape[: len(axes) - 1], channels), axes=axes, dtype=dtype)
 
 
 def apply_tables(stored: np.ndarray, tables: Tables, out: np.ndarray) -> None:

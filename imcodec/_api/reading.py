@@ -1,28 +1,31 @@
 """Decoding, from bytes and from files."""
 
+import functools
+import importlib
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from imcodec._api.files import CompressedSource, File, as_path, in_memory, opened
-from imcodec._api.palettes import apply_tables, describe_applied
-from imcodec._api.regions import Region, as_region, as_window
+from imcodec._api.palettes import Tables, apply_tables, describe_applied
+from imcodec._api.regions import Region, Selection, as_region, select
 from imcodec._core import checks
 from imcodec._core.checks import DEFAULT_MAX_BYTES
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import InputError, LimitError, TruncatedError, UnsupportedError
 from imcodec._core.info import Info
 from imcodec._core.reader import Reader, Window
 from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Progress, Workers
-from imcodec._imc.header import MAGIC
-from imcodec._imc.reader import ImcReader
-from imcodec._jls.reader import JlsReader
+from imcodec._imc.names import MAGIC
 
 Data = bytes | bytearray | memoryview | np.ndarray
 
 _JPEG_MAGIC = b"\xff\xd8"
+_MOST_BYTES_AHEAD = 128 << 20  # that `iter_frames` decodes at once, so that it need not decode a tile twice
 
 
 def decode(
@@ -40,8 +43,8 @@ def decode(
 
     Args:
         data: The file's content; the format is known from it.
-        region: The rows and columns to decode, as in `np.s_[10:20, 30:40]`. For a stack, frames may come first.
-        frame: The one frame of a stack to decode, as `(height, width, channels)`.
+        region: The part to decode: a slice for each axis, or two for rows and columns, as in `np.s_[10:20, 30:40]`.
+        frame: The one frame of a stack to decode, counted in C order over the axes before the rows.
         out: An array of the result's shape and type, to fill and return. After an error its content is undefined.
         threads: The most threads to use; by default, one for each core.
         apply_palette: Whether an image with a palette gives its colours or, if false, the stored indices.
@@ -82,8 +85,34 @@ def iter_frames(
     """Decode a file one frame at a time, so that a stack may be larger than memory. A single image is one frame."""
     with opened(data_or_path) as source:
         reader = _reader(source, max_bytes)
-        for frame in range(reader.info.frames):
-            yield _decode(reader, None, frame, None, Workers(threads), apply_palette, max_bytes)
+        result = describe_applied(reader.info, _tables(reader, apply_palette))
+        frame_shape = result.shape[result.axes.index("y") :]
+        room = _MOST_BYTES_AHEAD if max_bytes is None else min(max_bytes, _MOST_BYTES_AHEAD)
+        for window in _frame_groups(reader, room // (math.prod(frame_shape) * result.dtype.itemsize)):
+            count = math.prod(map(len, window.frames))
+            target = _Target(reader, Selection(window, (count, *frame_shape)), None, apply_palette, max_bytes)
+            reader.decode(window, target.stored, Workers(threads))
+            for frame in target.finish():
+                yield frame if count == 1 else frame.copy()  # a view would keep the whole group alive
+
+
+def _frame_groups(reader: Reader, most: int) -> Iterator[Window]:
+    """Windows of up to `most` frames, in C order, that hold whole tiles as far as they can."""
+    frames, rows, columns = select(reader.info, None, None).window
+    lengths, sides = list(map(len, frames)), [1] * len(frames)
+    shared = getattr(reader, "tile_frames", sides)  # JPEG-LS has no tiles
+    for axis in reversed(range(len(frames))):
+        wanted = lengths[axis] if math.prod(shared[:axis]) > 1 else shared[axis]
+        sides[axis] = max(min(wanted, most), 1)
+        most = most // lengths[axis] if sides[axis] == lengths[axis] else 1
+    for group in itertools.count():
+        box = []
+        for length, side in zip(reversed(lengths), reversed(sides), strict=True):
+            group, place = divmod(group, ceil_divide(length, side))
+            box.append(range(length)[place * side : place * side + side])
+        if group:
+            return
+        yield Window(tuple(reversed(box)), rows, columns)
 
 
 def info(data_or_path: Data | File) -> Info:
@@ -108,9 +137,8 @@ def salvage(
     """
     with opened(data) as source:
         reader = _reader(source, max_bytes, salvaging=True)
-        window = as_window(reader.info, None, None)
-        workers = Workers(threads, progress, _count(reader.info, window))
-        target = _Target(reader, window, False, None, apply_palette, max_bytes)
+        target = _Target(reader, _select(reader, None, None, apply_palette), None, apply_palette, max_bytes)
+        workers = Workers(threads, progress, target.stored.size)
         damaged = [as_region(reader.info, lost) for lost in reader.salvage(target.stored, workers)]
     image = target.finish()
     for box in damaged:
@@ -123,6 +151,8 @@ def decode_planes(
     data: Data | File, *, threads: int | None = None, max_bytes: int | None = DEFAULT_MAX_BYTES
 ) -> list[np.ndarray]:
     """Decode each component of a JPEG-LS file at its own size: subsampling and palettes are left as stored."""
+    from imcodec._jls.reader import JlsReader
+
     with opened(data) as source:
         reader = _reader(source, max_bytes)
         if not isinstance(reader, JlsReader):
@@ -135,27 +165,37 @@ def _reader(source: Source, max_bytes: int | None, salvaging: bool = False, head
         checks.integer("max_bytes", max_bytes, 0)
     start = bytes(source.read(0, len(MAGIC)))
     if start == MAGIC:
-        return ImcReader(source, max_bytes, salvaging)
+        return _reader_class("_imc", "ImcReader")(source, max_bytes, salvaging)
     if start.startswith(_JPEG_MAGIC):
         if isinstance(source, CompressedSource) and not header_only:  # decoding JPEG-LS takes many steps back
             source = MemorySource(source.read(0, source.size))
-        return JlsReader(source, max_bytes, salvaging)
+        return _reader_class("_jls", "JlsReader")(source, max_bytes, salvaging)
     if MAGIC.startswith(start) or _JPEG_MAGIC.startswith(start):
         raise TruncatedError("the file is cut short within its signature" if start else "the file is empty")
     raise UnsupportedError(f"not a JPEG-LS or .imc file: it starts with {bytes(source.read(0, 8))!r}")
 
 
-def _count(stored: Info, window: Window) -> int:
-    return len(window.frames) * len(window.rows) * len(window.columns) * stored.channels
+@functools.cache
+def _reader_class(package: str, name: str) -> Callable[[Source, int | None, bool], Reader]:
+    """A format is imported when its first file is met."""
+    return getattr(importlib.import_module(f"imcodec.{package}.reader"), name)
+
+
+def _tables(reader: Reader, apply_palette: Any) -> Tables:
+    return reader.tables if apply_palette is True or checks.flag("apply_palette", apply_palette) else ()
+
+
+def _select(reader: Reader, region: Any, frame: Any, apply_palette: Any) -> Selection:
+    return select(describe_applied(reader.info, _tables(reader, apply_palette)), region, frame)
 
 
 def _decode(
     reader: Reader, region: Any, frame: Any, out: Any, workers: Workers, apply_palette: Any, max_bytes: int | None
 ) -> np.ndarray:
-    window = as_window(reader.info, region, frame)
-    target = _Target(reader, window, frame is not None, out, apply_palette, max_bytes)
-    workers.total = _count(reader.info, window)
-    reader.decode(window, target.stored, workers)
+    selection = _select(reader, region, frame, apply_palette)
+    target = _Target(reader, selection, out, apply_palette, max_bytes)
+    workers.total = target.stored.size
+    reader.decode(selection.window, target.stored, workers)
     image = target.finish()
     workers.finish()
     return image
@@ -165,32 +205,31 @@ class _Target:
     """The array that a reader fills with stored samples, and the way from it to the caller's result."""
 
     def __init__(
-        self, reader: Reader, window: Window, one_frame: bool, out: Any, apply_palette: Any, max_bytes: int | None
+        self, reader: Reader, selection: Selection, out: Any, apply_palette: Any, max_bytes: int | None
     ) -> None:
-        stored = reader.info
-        self._tables = reader.tables if checks.flag("apply_palette", apply_palette) else ()
+        stored, (window, shape, self._channels) = reader.info, selection
+        self._tables = _tables(reader, apply_palette)
         result = describe_applied(stored, self._tables)
-        size = (len(window.frames), len(window.rows), len(window.columns))
-        ndim = len(result.shape)
-        shape = (*(size if ndim == 4 and not one_frame else size[1:]), *(result.shape[-1:] if ndim > 2 else ()))
-        checks.within_limit(math.prod(shape) * result.dtype.itemsize, max_bytes)
+        uncut = shape if self._channels is None else (*shape[:-1], result.shape[-1])
+        checks.within_limit(math.prod(uncut) * result.dtype.itemsize, max_bytes)
         if out is not None:
             _check_out(out, shape, result.dtype)
         # Only assignment unmasks the samples of a masked array.
         direct = out is not None and out.flags.carray and out.dtype.isnative and not hasattr(out, "mask")
-        self._out = out
-        self._result = np.asarray(out) if direct else _allocate(shape, result.dtype)
+        self._out, self._direct = out, direct and self._channels is None
+        self._result = np.asarray(out) if self._direct else _allocate(uncut, result.dtype)
+        size = tuple(map(len, window.box))
         self._pixels = self._result.reshape(*size, -1)
         self.stored = _allocate((*size, stored.channels), stored.dtype) if self._tables else self._pixels
-        self._direct = direct
 
     def finish(self) -> np.ndarray:
         if self._tables:
             apply_tables(self.stored, self._tables, self._pixels)
+        result = self._result if self._channels is None else self._result[..., self._channels].copy()
         if self._out is None:
-            return self._result
+            return result
         if not self._direct:
-            self._out[...] = self._result
+            self._out[...] = result
         return self._out
 
 

@@ -1,7 +1,7 @@
 """Between the regions that callers write, as numpy slices, and the windows that formats work in."""
 
 import operator
-from typing import Any
+from typing import Any, NamedTuple
 
 from imcodec._core import checks
 from imcodec._core.errors import InputError
@@ -10,35 +10,65 @@ from imcodec._core.reader import Window
 
 Region = tuple[slice, ...]
 
+_ONE_FRAME = (range(1),)
 
-def as_window(info: Info, region: Any, frame: Any) -> Window:
-    """The part of a file that `region` and `frame` select."""
-    frames, rows, columns = range(info.frames), range(info.height), range(info.width)
+
+class Selection(NamedTuple):
+    """The part of a file that a caller asks for."""
+
+    window: Window
+    shape: tuple[int, ...]  # of the result
+    channels: slice | None = None  # unless all are wanted
+
+
+def select(info: Info, region: Any, frame: Any) -> Selection:
+    """What `region` and `frame` mean for an image."""
+    count = info.axes.index("y")
+    frames = tuple(map(range, info.shape[:count])) or _ONE_FRAME
+    if region is None and frame is None:
+        return Selection(Window(frames, range(info.height), range(info.width)), info.shape)
+    axes, ranges = info.axes, list(map(range, info.shape))
     if frame is not None:
-        number = frames[checks.integer("frame", frame, -info.frames, info.frames - 1)]
-        frames = range(number, number + 1)
-    if region is None:
-        return Window(frames, rows, columns)
-    lengths = (2, 3) if len(info.shape) == 4 and frame is None else (2,)
-    if not isinstance(region, tuple | list) or len(region) not in lengths:
-        raise InputError(f"region must be slices of rows and columns, as in np.s_[10:20, 30:40], not {region!r}")
-    if len(region) == 3:
-        frames = _cut("frames", frames, region[0])
-    return Window(frames, _cut("rows", rows, region[-2]), _cut("columns", columns, region[-1]))
+        number = checks.integer("frame", frame, -info.frames, info.frames - 1) % info.frames
+        frames, axes, ranges, count = _frame_box(number, frames), axes[count:], ranges[count:], 0
+    if region is not None:
+        if not isinstance(region, tuple | list) or len(region) not in (2, count + 2, len(axes)):
+            raise InputError(
+                f"region must be slices of rows and columns, as in np.s_[10:20, 30:40], or a slice for each of the axes"
+                f" {axes!r}, not {region!r}"
+            )
+        for axis, part in enumerate(region, count if len(region) == 2 else 0):
+            ranges[axis] = _cut(_noun(axes, axis), ranges[axis], part)
+    window = Window(tuple(ranges[:count]) or frames, ranges[count], ranges[count + 1])
+    is_cut = axes[-1] != "x" and len(ranges[-1]) < info.shape[-1]
+    return Selection(window, tuple(map(len, ranges)), slice(ranges[-1].start, ranges[-1].stop) if is_cut else None)
 
 
-def _cut(axis: str, whole: range, part: Any) -> range:
+def _frame_box(number: int, frames: tuple[range, ...]) -> tuple[range, ...]:
+    """The place of a frame that is counted in C order."""
+    box = []
+    for axis in reversed(frames):
+        number, index = divmod(number, len(axis))
+        box.append(range(index, index + 1))
+    return tuple(reversed(box))
+
+
+def _noun(axes: str, axis: int) -> str:
+    return ("frames", "rows", "columns", "channels")[max(axis - axes.index("y") + 1, 0)]
+
+
+def _cut(noun: str, whole: range, part: Any) -> range:
     try:
         chosen = whole[part] if isinstance(part, slice) and operator.index(part.step or 1) == 1 else None
     except (TypeError, ValueError):
         chosen = None
     if chosen is None:
-        raise InputError(f"the region's {axis} must be a slice of integers with no step, not {part!r}")
+        raise InputError(f"the region's {noun} must be a slice of integers with no step, not {part!r}")
     if not chosen:
-        raise InputError(f"the region holds none of the image's {len(whole)} {axis}: {part!r}")
+        raise InputError(f"the region holds none of the image's {len(whole)} {noun}: {part!r}")
     return chosen
 
 
 def as_region(info: Info, window: Window) -> Region:
     """The slices that index a window in the decoded image."""
-    return tuple(slice(axis.start, axis.stop) for axis in (window if len(info.shape) == 4 else window[1:]))
+    return tuple(slice(axis.start, axis.stop) for axis in window.box[info.axes[0] == "y" :])

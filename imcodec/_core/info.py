@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from imcodec._core.axes import default_axes
 from imcodec._core.metadata import NO_METADATA, Metadata
 
 
@@ -28,8 +29,9 @@ class Info:
         format: "jls" or "imc".
         method: "jls", "fast" or "dense".
         shape: The shape of the array that `decode` returns by default.
+        axes: A letter in lower case for each axis of that array. Unless they were named: "yx", "yxs" or "iyxs".
         dtype: The type of that array.
-        frames: The number of frames; 1 unless the file is a stack.
+        frames: The number of frames, over all axes before "y"; 1 unless the file is a stack.
         height: Rows in a frame.
         width: Columns in a frame.
         channels: Stored channels; 1 for an image with a palette.
@@ -51,6 +53,7 @@ class Info:
     format: str
     method: str
     shape: tuple[int, ...]
+    axes: str = ""
     dtype: np.dtype
     frames: int = 1
     height: int
@@ -67,3 +70,7 @@ class Info:
     point_transform: int = 0
     sampling: tuple[tuple[int, int], ...] | None = None
     spiff: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.axes:
+            object.__setattr__(self, "axes", default_axes(len(self.shape)))

@@ -11,15 +11,19 @@ from imcodec._core.workers import Workers
 class Window(NamedTuple):
     """A box within an image. Its ranges have step 1 and are not empty."""
 
-    frames: range
+    frames: tuple[range, ...]  # one for each axis of frames; a single image has one of length 1
     rows: range
     columns: range
 
+    @property
+    def box(self) -> tuple[range, ...]:
+        return (*self.frames, self.rows, self.columns)
+
 
 class Reader(Protocol):
-    """An open file. Making one reads the header and neither imports numba nor allocates for samples.
+    """An open file. Making one reads the header and neither loads kernels nor allocates for samples.
 
-    `out` is a writable, aligned, C-ordered array of `(frames, rows, columns, channels)` and of `info.dtype`.
+    `out` is a writable, aligned, C-ordered array of `(*frames, rows, columns, channels)` and of `info.dtype`.
     """
 
     @property

@@ -5,26 +5,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imcodec._core import checks
+from imcodec._core.axes import check_axes, default_axes, stack_shape
 from imcodec._core.errors import InputError
-from imcodec._core.metadata import COLOR_CHANNELS, Metadata
+from imcodec._core.metadata import COLOR_CHANNELS, NO_METADATA, Metadata
 
 NARROW_TYPES = tuple(np.dtype(name) for name in ("uint8", "uint16", "int8", "int16", "bool"))
 WIDE_TYPES = tuple(np.dtype(name) for name in ("uint32", "uint64", "int32", "int64", "float16", "float32", "float64"))
-SAMPLE_TYPES = NARROW_TYPES
+SAMPLE_TYPES = NARROW_TYPES + WIDE_TYPES  # files give a type by its place here
 
 
 class Samples(NamedTuple):
     """An image that is fit to encode: every sample is within `bits`."""
 
-    array: np.ndarray  # (frames, height, width, channels), a view in the caller's byte order and memory layout
-    ndim: int  # how many of those axes the caller's array had: 2, 3 (with channels) or 4
+    array: np.ndarray  # (*frames, height, width, channels), a view in the caller's byte order and memory layout
+    axes: str  # those of the caller's array
     dtype: np.dtype  # one of SAMPLE_TYPES
-    bits: int  # 1 to 16
+    bits: int
+
+    @property
+    def ndim(self) -> int:
+        """How many axes the caller's array had."""
+        return len(self.axes)
 
 
 def full_bits(dtype: np.dtype) -> int:
     """The depth that holds every value of a sample type."""
     return 1 if dtype.kind == "b" else 8 * dtype.itemsize
+
+
+def least_bits(dtype: np.dtype) -> int:
+    """The least depth that may be declared. That of a float is always its width."""
+    return full_bits(dtype) if dtype.kind == "f" else 1
 
 
 def value_range(dtype: np.dtype, bits: int) -> tuple[int, int]:
@@ -40,26 +51,31 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
-def as_samples(image: Any, bits: int | None, metadata: Metadata) -> Samples:
-    """Check an image against its depth and its metadata."""
-    array = _as_array(image, metadata)
+def as_samples(image: Any, bits: int | None, metadata: Metadata, axes: str | None = None) -> Samples:
+    """Check an image against its depth, its metadata and the names of its axes."""
+    array = as_array(image, metadata)
     dtype = array.dtype if array.dtype.isnative else array.dtype.newbyteorder("=")
     if dtype not in SAMPLE_TYPES:
-        raise InputError(f"samples of type {dtype} are not supported; use bool, uint8, int8, uint16 or int16")
-    if not 2 <= array.ndim <= 4 or array.size == 0:
+        raise InputError(
+            f"samples of type {dtype} are not supported; use bool, an integer type, float16, float32 or float64"
+        )
+    axes = default_axes(array.ndim) if axes is None else check_axes(axes, array.ndim)
+    if not axes or array.size == 0:
         raise InputError(
             f"an image of shape {array.shape} is not supported; it must be (height, width), (height, width, channels)"
-            " or (frames, height, width, channels), and not empty"
+            ' or (frames, height, width, channels), or have its axes named, as in axes="tczyx", and not empty'
         )
-    depth = full_bits(dtype) if bits is None else checks.integer(f"bits for {dtype}", bits, 1, full_bits(dtype))
-    if depth < full_bits(dtype):
+    depth = full = full_bits(dtype)
+    if bits is not None and (depth := checks.integer(f"bits for {dtype}", bits, least_bits(dtype), full)) < full:
         _check_range(array, *value_range(dtype, depth), f"bits={depth}")
-    stack = array[None, :, :, None] if array.ndim == 2 else array[None] if array.ndim == 3 else array
-    _check_metadata(stack, metadata)
-    return Samples(stack, array.ndim, dtype, depth)
+    stack = array.reshape(stack_shape(array.shape, axes))
+    if metadata is not NO_METADATA:
+        _check_metadata(stack, metadata)
+    return Samples(stack, axes, dtype, depth)
 
 
-def _as_array(image: Any, metadata: Metadata) -> np.ndarray:
+def as_array(image: Any, metadata: Metadata) -> np.ndarray:
+    """As `np.asarray`, but refusing what would lose its meaning."""
     if type(image) is np.ndarray:
         return image
     mode = image.mode if hasattr(image, "getpalette") else None  # Pillow's
@@ -84,9 +100,9 @@ def _check_range(array: np.ndarray, low: int, high: int, rule: str) -> None:
 
 
 def _check_metadata(stack: np.ndarray, metadata: Metadata) -> None:
-    channels = stack.shape[3]
+    channels = stack.shape[-1]
     if metadata.palette is not None:
-        if channels != 1 or stack.dtype.kind != "u":
+        if channels != 1 or stack.dtype.kind != "u" or stack.itemsize > 2:
             raise InputError(f"a palette needs one channel of uint8 or uint16, not {channels} of {stack.dtype}")
         _check_range(stack, 0, len(metadata.palette) - 1, f"a palette of {len(metadata.palette)} entries")
         channels = metadata.palette.shape[1]
@@ -94,5 +110,5 @@ def _check_metadata(stack: np.ndarray, metadata: Metadata) -> None:
         raise InputError(f"sample value {stack.max()} is above the metadata's maxval of {metadata.maxval}")
     if metadata.color is not None and channels < COLOR_CHANNELS[metadata.color]:
         raise InputError(f"color {metadata.color!r} needs {COLOR_CHANNELS[metadata.color]} channels, not {channels}")
-    if metadata.transparent is not None and len(metadata.transparent) != stack.shape[3]:
-        raise InputError(f"metadata transparent needs {stack.shape[3]} values, not {len(metadata.transparent)}")
+    if metadata.transparent is not None and len(metadata.transparent) != stack.shape[-1]:
+        raise InputError(f"metadata transparent needs {stack.shape[-1]} values, not {len(metadata.transparent)}")

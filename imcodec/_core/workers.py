@@ -18,6 +18,8 @@ R = TypeVar("R")
 Progress = Callable[[int, int], object]
 
 _POLL_SECONDS = 0.1
+_TRIFLING_BYTES = 256 << 20  # that any machine can spare
+_SHARE_OF_MEMORY = 2  # the threads of a call take at most one in so many of the bytes that are available
 
 
 class _Cancelled(BaseException):
@@ -27,6 +29,12 @@ class _Cancelled(BaseException):
 def available_cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _available_memory() -> int:
+    import psutil
+
+    return psutil.virtual_memory().available
 
 
 class Workers:
@@ -46,6 +54,13 @@ class Workers:
     @property
     def threads(self) -> int:
         return self._threads or available_cores()
+
+    def affordable(self, tasks: int, bytes_each: int) -> int:
+        """How many tasks to run at once. It is fewer than the threads only if the machine is short of memory."""
+        most = min(tasks, self.threads) if tasks > 1 else 1
+        if most > 1 and most * bytes_each > _TRIFLING_BYTES:
+            return max(min(most, _available_memory() // (_SHARE_OF_MEMORY * bytes_each)), 1)
+        return most
 
     def tick(self, samples: int) -> None:
         """Count finished samples, from any thread. Raises if the call has failed or been interrupted elsewhere."""

@@ -14,7 +14,7 @@ from imcodec._core.source import FileSource
 from imcodec._formats import jpeg_segments, palette_record
 from imcodec._formats.adapting import palette_with_alpha, require_one_frame
 from imcodec._formats.picture import Context, Picture, shape_of
-from imcodec._imc.header import MAGIC
+from imcodec._imc.names import MAGIC
 from imcodec._imc.reader import ImcReader
 from imcodec._jls.reader import JlsReader
 

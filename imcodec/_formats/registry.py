@@ -15,7 +15,7 @@ from imcodec._api.writing import SUFFIX_METHODS
 from imcodec._core.errors import TruncatedError, UnsupportedError
 from imcodec._formats import stacks, unread
 from imcodec._formats.picture import PACK_HINT, Context, Picture
-from imcodec._imc.header import MAGIC
+from imcodec._imc.names import MAGIC
 
 _HEAD_SIZE = 512
 _SIGNATURES = {

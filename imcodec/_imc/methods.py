@@ -7,8 +7,6 @@ from typing import Protocol, cast
 
 import numpy as np
 
-METHOD_IDS = {"fast": 1, "dense": 2}
-
 # Takes the samples finished since the last call. It raises when the call is cancelled.
 Tick = Callable[[int], None]
 
@@ -24,20 +22,14 @@ class Method(Protocol):
     def tile_shape(self, height: int, width: int, channels: int) -> tuple[int, int]:
         """The encoder's choice of tile for a frame. Tiles at the bottom and right are cut to the frame."""
 
+    def working_bytes(self, samples: int, encoding: bool) -> int:
+        """About the most memory that coding a tile of so many samples takes, besides the tile."""
+
     def encode_tile(self, tile: np.ndarray, bits: int, tick: Tick) -> np.ndarray | None:
-        """The bytes of a read-only tile, or None if they would outgrow it. They last until the thread's next call."""
+        """The bytes of a read-only tile, in an array of their own, or None if they would outgrow the tile."""
 
     def decode_tile(self, data: np.ndarray, tile: np.ndarray, bits: int, tick: Tick) -> None:
         """Fill a tile from read-only bytes, which may be anything, or raise CorruptError."""
-
-
-def most_threads(method: str, tiles: int, dtype: np.dtype, *, encoding: bool) -> int:
-    """How many tiles may be worked on at once, so that together they take about the memory of all their samples.
-
-    Two always may. "dense" is slow enough to be worth its model's memory on every core.
-    """
-    working_bytes_a_sample = 8 if encoding else 3
-    return tiles if method == "dense" else min(tiles, max(tiles * dtype.itemsize // working_bytes_a_sample, 2))
 
 
 @functools.cache

@@ -1,6 +1,8 @@
 """Reading an .imc file: its header at once, and its tiles when they are asked for."""
 
 import contextlib
+import functools
+import math
 import warnings
 from collections.abc import Callable
 
@@ -10,16 +12,40 @@ from imcodec._core import checks
 from imcodec._core.errors import CorruptError, StreamWarning, TruncatedError
 from imcodec._core.info import Info
 from imcodec._core.metadata import NO_METADATA, Metadata
-from imcodec._core.metadata_record import unpack_metadata
 from imcodec._core.reader import Window
 from imcodec._core.source import Source
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact
-from imcodec._imc.header import HEADER_SIZE, Header
-from imcodec._imc.methods import load_method, most_threads
+from imcodec._imc.header import Header, read_header
+from imcodec._imc.layout.grid import Box, Grid, as_slices, overlap
 from imcodec._imc.records import Place, Records, unpack_record
 
 _ORDINARY_TILE_BYTES = 32 << 20  # up to this size a tile is working memory, which `max_bytes` doesn't count
+
+
+@functools.lru_cache(maxsize=16)
+def _describe(data: bytes) -> tuple[Header, Grid, Info]:
+    """What a header's bytes say. The files of a batch, like zarr's chunks, mostly have the same."""
+    header = Header.unpack(data)
+    return header, header.grid(), _info(header, NO_METADATA)
+
+
+def _info(header: Header, metadata: Metadata) -> Info:
+    *frames, height, width, channels = header.shape
+    return Info(
+        format="imc",
+        method=header.method,
+        shape=header.array_shape,
+        axes=header.axes,
+        dtype=header.dtype,
+        frames=math.prod(frames),
+        height=height,
+        width=width,
+        channels=channels,
+        bits=header.bits,
+        metadata=metadata,
+        tile=(header.tile[-3], header.tile[-2]),
+    )
 
 
 class ImcReader:
@@ -28,39 +54,31 @@ class ImcReader:
     def __init__(self, source: Source, max_bytes: int | None, salvaging: bool) -> None:
         self._source, self._max_bytes = source, max_bytes
         self._indexed: Records | None = None
-        self._header = header = Header.unpack(source.read(0, HEADER_SIZE))
-        try:
-            metadata = self._read_metadata() if header.metadata_size else NO_METADATA
-        except CorruptError as error:
-            if not salvaging:
-                raise
-            warnings.warn(f"{error}; the samples are given as stored, without any palette", StreamWarning, stacklevel=4)
-            metadata = NO_METADATA
-        self.tables = () if metadata.palette is None else (metadata.palette,)
-        self.info = Info(
-            format="imc",
-            method=header.method,
-            shape=header.shape,
-            dtype=header.dtype,
-            frames=header.frames,
-            height=header.height,
-            width=header.width,
-            channels=header.channels,
-            bits=header.bits,
-            metadata=metadata,
-            tile=(header.tile_height, header.tile_width),
-        )
+        self._header, self._grid, self.info = _describe(read_header(source))
+        if self._header.metadata_size:
+            try:
+                self.info = _info(self._header, self._read_metadata())
+            except CorruptError as error:
+                if not salvaging:
+                    raise
+                message = f"{error}; the samples are given as stored, without any palette"
+                warnings.warn(message, StreamWarning, stacklevel=4)
+        palette = self.info.metadata.palette
+        self.tile_frames = self._header.tile[:-3]  # how many frames share a tile, along each of their axes
+        self.tables = () if palette is None else (palette,)
 
     def _read_metadata(self) -> Metadata:
+        from imcodec._core.metadata_record import unpack_metadata
+
         header = self._header
-        data = self._source.read(HEADER_SIZE, header.metadata_size)
+        data = self._source.read(header.size, header.metadata_size)
         if len(data) < header.metadata_size:
             raise TruncatedError("the file is cut short within its metadata")
         if not is_intact(data):
             raise CorruptError("the file's metadata fail their checksum")
         metadata = unpack_metadata(bytes(data[:-CHECKSUM_SIZE]))
-        if metadata.palette is not None and (header.channels != 1 or header.dtype.kind != "u"):
-            raise CorruptError(f"the file has a palette for {header.channels} channels of {header.dtype}")
+        if metadata.palette is not None and (header.shape[-1] != 1 or header.dtype not in (np.uint8, np.uint16)):
+            raise CorruptError(f"the file has a palette for {header.shape[-1]} channels of {header.dtype}")
         return metadata
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
@@ -70,64 +88,68 @@ class ImcReader:
             self._indexed = records
         else:
             records.hold_index()
+        box = window.box
 
-        def decode(number: int, record: memoryview | None) -> None:
+        def decode(item: tuple[int, memoryview | None]) -> None:
             try:
-                self._decode_tile(unpack_record(number, record), number, window, out, workers)
+                self._decode_tile(*item, box, out, workers)
             except CorruptError as error:
-                raise CorruptError(f"tile {number + 1} of {self._header.tiles} is damaged: {error}") from None
+                raise CorruptError(f"tile {item[0] + 1} of {self._grid.tiles} is damaged: {error}") from None
 
-        places = [place for run in self._header.tiles_in(window) for place in records.locate(run)]
-        self._for_each(records, places, decode, workers)
+        runs = [range(self._grid.tiles)] if out.shape == self._header.shape else self._grid.runs_in(box)
+        self._for_each(records, [place for run in runs for place in records.locate(run)], decode, workers)
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
-        header, records = self._header, self._records()
-        whole = Window(range(header.frames), range(header.height), range(header.width))
+        from imcodec._imc.holding import restore_held
+
+        grid, records = self._grid, self._records()
+        whole = tuple(map(range, self._header.shape[:-1]))
         intact: list[int] = []
 
-        def decode(number: int, record: memoryview | None) -> None:
+        def decode(item: tuple[int, memoryview | None]) -> None:
             with contextlib.suppress(CorruptError):
-                self._decode_tile(unpack_record(number, record), number, whole, out, workers)
-                intact.append(number)
+                self._decode_tile(*item, whole, out, workers)
+                intact.append(item[0])
 
         self._for_each(records, records.search(), decode, workers)
         intact.sort()
-        gaps = map(range, [0, *(number + 1 for number in intact)], [*intact, header.tiles])
-        lost = [box for gap in gaps for box in header.windows_of(gap)]
+        gaps = map(range, [0, *(number + 1 for number in intact)], [*intact, grid.tiles])
+        lost = [box for gap in gaps for box in grid.boxes_of(gap)]
         for box in lost:
-            out[tuple(slice(axis.start, axis.stop) for axis in box)] = 0
-        return lost
+            out[as_slices(box)] = 0
+        if lost and self._header.version > 1:
+            lost = restore_held(self._source, self._header, out, lost)
+        return [Window(box[:-2], *box[-2:]) for box in lost]
 
     def _for_each(
-        self, records: Records, places: list[Place], task: Callable[[int, memoryview | None], None], workers: Workers
+        self,
+        records: Records,
+        places: list[Place],
+        task: Callable[[tuple[int, memoryview | None]], None],
+        workers: Workers,
     ) -> None:
         """Hand records to threads. They are read in order, since a compressed file starts over at each step back."""
-        threads = most_threads(self._header.method, len(places), self._header.dtype, encoding=False)
-        workers.run(lambda item: task(*item), ((place.number, records.read(place)) for place in places), most=threads)
+        threads = workers.affordable(len(places), self._coder.working_bytes(encoding=False))
+        workers.run(task, ((place.number, records.read(place)) for place in places), most=threads)
 
     def _records(self) -> Records:
-        from imcodec._imc.tiles import largest_payload
+        from imcodec._imc.payloads import TileCoder  # it loads kernels
 
         header = self._header
-        if (tile_bytes := header.tile_samples * header.dtype.itemsize) > _ORDINARY_TILE_BYTES:
-            checks.within_limit(tile_bytes, self._max_bytes)
-        return Records(self._source, HEADER_SIZE + header.metadata_size, header.tiles, largest_payload(tile_bytes))
+        self._coder = TileCoder(header)
+        if self._coder.tile_bytes > _ORDINARY_TILE_BYTES:
+            checks.within_limit(self._coder.tile_bytes, self._max_bytes)
+        start = header.size + header.metadata_size
+        return Records(self._source, start, self._grid.tiles, self._coder.largest_payload())
 
-    def _decode_tile(self, payload: memoryview, number: int, window: Window, out: np.ndarray, workers: Workers) -> None:
-        """Decode a tile, and put its share of `window` into `out`."""
-        from imcodec._imc.payloads import decode_tile
-
-        header = self._header
-        frames, rows, columns = header.tile_window(number)
-        shape = (len(rows), len(columns), header.channels)
-        target = out[frames.start - window.frames.start, _share(window.rows, rows), _share(window.columns, columns)]
-        direct = target.shape == shape and target.flags.c_contiguous
-        tile = target if direct else np.empty(shape, out.dtype)
-        decode_tile(load_method(header.method), payload, tile, header.bits, workers)
-        if not direct:
-            target[...] = tile[_share(rows, window.rows), _share(columns, window.columns)]
-
-
-def _share(axis: range, other: range) -> slice:
-    """The part of `axis` that `other` overlaps, counted from the start of `axis`."""
-    return slice(max(other.start - axis.start, 0), other.stop - axis.start)
+    def _decode_tile(
+        self, number: int, record: memoryview | None, wanted: Box, out: np.ndarray, workers: Workers
+    ) -> None:
+        """Decode a tile, and put its share of the `wanted` box into `out`."""
+        payload, box = unpack_record(number, record), self._grid.box(number)
+        target, shape = out[overlap(wanted, box)], (*map(len, box), out.shape[-1])
+        if target.shape == shape:
+            self._coder.decode(payload, target, workers)
+        else:
+            self._coder.decode(payload, tile := np.empty(shape, out.dtype), workers)
+            target[...] = tile[overlap(box, wanted)]

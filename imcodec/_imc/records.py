@@ -8,7 +8,8 @@ from imcodec._core.errors import CorruptError, TruncatedError
 from imcodec._core.source import MemorySource, Source
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact, sealed
 
-_MARKER = b"\x89TIL"
+TILE_MARKER = b"\x89TIL"
+HELD_MARKER = b"\x89HLD"  # of frames that an unfinished stack holds for a later tile
 _HEAD = struct.Struct("<4sII")  # marker, tile number, size of the payload
 _FRAMING = _HEAD.size + CHECKSUM_SIZE
 _ENTRY_SIZE = 8
@@ -23,19 +24,19 @@ class Place(NamedTuple):
     stop: int
 
 
-def pack_record(number: int, parts: Sequence[Any]) -> bytes:
-    return sealed(_HEAD.pack(_MARKER, number, sum(map(len, parts))), *parts)
+def pack_record(number: int, payload: Any, marker: bytes = TILE_MARKER) -> bytes:
+    return sealed(_HEAD.pack(marker, number, len(payload)), payload)
 
 
 def pack_index(ends: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(ends)}Q", *ends)
 
 
-def unpack_record(number: int, record: memoryview | None) -> memoryview:
+def unpack_record(number: int, record: memoryview | None, marker: bytes = TILE_MARKER) -> memoryview:
     """The payload of what `Records.read` gave for a tile, checked."""
     if record is None or len(record) < _FRAMING:
         raise CorruptError("its entry in the index is damaged")
-    if record[: _HEAD.size] != _HEAD.pack(_MARKER, number, len(record) - _FRAMING):
+    if record[: _HEAD.size] != _HEAD.pack(marker, number, len(record) - _FRAMING):
         raise CorruptError("its record is not where the index says")
     if not is_intact(record):
         raise CorruptError("it fails its checksum")
@@ -62,7 +63,9 @@ class Records:
             if len(head) < _HEAD.size:
                 return TruncatedError(f"the file is cut short: it ends before tile {number + 1} of {self._count}")
             marker, found, size = _HEAD.unpack(head)
-            if (marker, found) != (_MARKER, number):
+            if marker == HELD_MARKER:
+                return TruncatedError("the file is cut short: it is a stack that was never finished")
+            if (marker, found) != (TILE_MARKER, number):
                 return CorruptError(f"the file is damaged from tile {number + 1} of {self._count}, and in its index")
             offset += _FRAMING + size
         if offset > self._index:
@@ -93,7 +96,7 @@ class Records:
         possible = 0 <= place.stop - place.start - _FRAMING <= self._largest and place.stop <= self._source.size
         return self._source.read(place.start, place.stop - place.start) if possible else None
 
-    def search(self) -> list[Place]:
+    def search(self, marker: bytes = TILE_MARKER) -> list[Place]:
         """The intact records, in order of their numbers, found without the index."""
         found: dict[int, Place] = {}
         # False markers may claim overlapping payloads. A budget for checking them keeps the time linear.
@@ -101,21 +104,21 @@ class Records:
         offset = self._start
         while offset + _FRAMING <= self._source.size:
             head = bytes(self._source.read(offset, _HEAD.size))
-            marker, number, size = _HEAD.unpack(head.ljust(_HEAD.size))
+            seen, number, size = _HEAD.unpack(head.ljust(_HEAD.size))
             room = min(self._largest, budget, self._source.size - offset - _FRAMING)
-            if marker == _MARKER and number < self._count and size <= room:
+            if seen == marker and number < self._count and size <= room:
                 budget -= size
                 if is_intact(head + self._source.read(offset + _HEAD.size, size + CHECKSUM_SIZE)):
                     found.setdefault(number, Place(number, offset, offset + _FRAMING + size))
                     offset += _FRAMING + size
                     continue
-            offset = self._next_marker(offset + 1)
+            offset = self._next_marker(marker, offset + 1)
         return sorted(found.values())
 
-    def _next_marker(self, offset: int) -> int:
+    def _next_marker(self, marker: bytes, offset: int) -> int:
         """The offset of the next marker, or one beyond the file."""
         while offset < self._source.size:
-            if (at := bytes(self._source.read(offset, _SEARCH_STEP + len(_MARKER) - 1)).find(_MARKER)) >= 0:
+            if (at := bytes(self._source.read(offset, _SEARCH_STEP + len(marker) - 1)).find(marker)) >= 0:
                 return offset + at
             offset += _SEARCH_STEP
         return offset

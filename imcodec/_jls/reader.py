@@ -75,7 +75,7 @@ class JlsReader:
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
         from imcodec._jls.decoding.salvage import Salvaging  # imports numba
 
-        whole = Window(range(1), range(self.info.height), range(self.info.width))
+        whole = Window((range(1),), range(self.info.height), range(self.info.width))
         self._find_end()
         lost = [whole.rows]
         if self._parser.complete:

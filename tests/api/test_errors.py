@@ -17,8 +17,8 @@ GREY = IMAGE[..., 0]
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (IMAGE.astype(np.float32), {}, "float32"),
-        (IMAGE.astype(np.int64), {}, "int64"),
+        (IMAGE.astype(np.complex64), {}, "complex64"),
+        (IMAGE.astype(np.float32), {"bits": 16}, "bits for float32"),
         ("photo.png", {}, "not supported"),
         ([[1], [2, 3]], {}, "not an array"),
         (IMAGE[0, 0], {}, r"shape \(3,\)"),

@@ -2,11 +2,14 @@ import io
 import random
 import threading
 import tracemalloc
+import types
 
 import numpy as np
+import psutil
 import pytest
 
 import imcodec
+from imcodec._imc.methods import load_method
 from tests.imc.building import encode_tiled, places
 from tests.support import assert_same, make_image
 
@@ -67,14 +70,16 @@ def test_reading_seldom_steps_back_since_a_compressed_file_then_starts_over(read
     assert file.steps_back <= 6
 
 
-def test_many_threads_do_not_hold_many_tiles_at_once(monkeypatch):
+def test_threads_are_held_back_only_when_memory_is_short(monkeypatch):
     started, start = [], threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", lambda thread: (started.append(thread), start(thread)))
     data = encode_tiled(make_image((48, 40)), (2, 40), threads=64)
-    assert 1 + len(started) == 24 // 8
+    assert 1 + len(started) == 24
     started.clear()
+    monkeypatch.setattr(load_method("fast"), "working_bytes", lambda samples, encoding: 1 << 30)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(available=7 << 30))
     imcodec.decode(data, threads=64)
-    assert 1 + len(started) == 24 // 3
+    assert 1 + len(started) == 3
 
 
 def test_a_stack_with_a_palette():

@@ -8,10 +8,11 @@ import pytest
 
 import imcodec
 from imcodec._imc.checksum import sealed
-from imcodec._imc.header import HEADER_SIZE
+from imcodec._imc.layout.grid import as_slices
 from tests.imc.building import encode_tiled, places, put_together, take_apart
 from tests.support import ROOT, assert_same, make_image
 
+HEADER_SIZE = 39  # in version 1
 IMAGE = make_image((40, 50, 3))
 TILE = (16, 20)  # three by three
 
@@ -25,9 +26,9 @@ def lost_mask(shape, boxes):
 
 
 def assert_salvaged(data, image, header, lost_tiles):
-    expected = np.zeros((header.frames, header.height, header.width, header.channels), bool)
+    expected = np.zeros(header.shape, bool)
     for number in lost_tiles:
-        expected[np.ix_(*header.tile_window(number))] = True
+        expected[as_slices(header.grid().box(number))] = True
     expected = expected.reshape(image.shape)
     result, boxes = imcodec.salvage(data)
     assert_same(lost_mask(image.shape, boxes), expected)
@@ -66,10 +67,10 @@ def test_swapped_tiles_are_noticed():
         imcodec.decode(swapped + data[second.stop :])
 
 
-@pytest.mark.parametrize(("offset", "what"), [(4, "version 9"), (5, "method 9"), (6, "sample type 9")])
+@pytest.mark.parametrize(("offset", "what"), [(4, "version 99"), (5, "method 99"), (6, "sample type 99")])
 def test_the_unknown_asks_for_a_newer_imcodec(offset, what):
     data = bytearray(imcodec.encode(IMAGE, "fast"))
-    data[offset] = 9
+    data[offset] = 99
     data[:HEADER_SIZE] = sealed(data[: HEADER_SIZE - 4])
     for call in (imcodec.decode, imcodec.info):
         with pytest.raises(imcodec.UnsupportedError, match=f"{what}; a newer imcodec is needed"):
@@ -85,8 +86,8 @@ def test_unknown_metadata_are_not_dropped_silently():
 def test_a_huge_header_is_refused_before_anything_is_allocated():
     header, _, payloads = take_apart(imcodec.encode(IMAGE, "fast"))
     with pytest.raises(imcodec.LimitError, match="max_bytes"):
-        imcodec.decode(put_together(header._replace(height=10**6, width=10**6), b"", payloads))
-    one_tile = header._replace(height=4000, width=4000, tile_height=4000, tile_width=4000)
+        imcodec.decode(put_together(header._replace(shape=(1, 10**6, 10**6, 3)), b"", payloads))
+    one_tile = header._replace(shape=(1, 4000, 4000, 3), tile=(1, 4000, 4000, 3))
     with pytest.raises(imcodec.LimitError, match="max_bytes"):
         imcodec.decode(put_together(one_tile, b"", payloads[:1]), region=np.s_[:1, :1], max_bytes=1000)
 
@@ -110,7 +111,7 @@ def test_salvage_describes_any_run_of_lost_tiles():
     stack = np.stack([make_image((5, 6, 1), seed=seed) | 1 for seed in range(3)])
     data = encode_tiled(stack, (2, 4))
     header, records = take_apart(data)[0], places(data)
-    for first, last in itertools.combinations_with_replacement(range(header.tiles), 2):
+    for first, last in itertools.combinations_with_replacement(range(header.grid().tiles), 2):
         damaged = data[: records[first].start] + data[records[last].stop :]
         assert_salvaged(damaged, stack, header, range(first, last + 1))
 
@@ -126,7 +127,7 @@ def test_salvage_survives_damaged_metadata():
 
 def test_a_header_of_countless_tiles_costs_no_time_for_each():
     header = take_apart(imcodec.encode(IMAGE[..., 0], "fast"))[0]
-    data = put_together(header._replace(height=9000, width=9000, tile_height=1, tile_width=1), b"", [])
+    data = put_together(header._replace(shape=(1, 9000, 9000, 1), tile=(1, 1, 1, 1)), b"", [])
     with pytest.raises(imcodec.TruncatedError):
         imcodec.decode(data)
     assert imcodec.salvage(data)[1] == [np.s_[0:9000, 0:9000]]

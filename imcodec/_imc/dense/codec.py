@@ -40,6 +40,11 @@ def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
     return min(waste(min(max(across, 1), needed + 1)) for across in range(ideal - 1, ideal + 3))[1:]
 
 
+def working_bytes(samples: int, encoding: bool) -> int:
+    """The model's tables, and a panel's canvas and bytes."""
+    return (32 << 20) + 8 * min(samples, _PANEL_SAMPLES)
+
+
 def _panels(tile: np.ndarray) -> Iterator[np.ndarray]:
     height, width, channels = tile.shape
     deep = even_share(channels, _PANEL_CHANNELS)

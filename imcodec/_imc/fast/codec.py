@@ -40,6 +40,10 @@ def tile_shape(height: int, width: int, channels: int) -> tuple[int, int]:
     return min(ceil_divide(even_share(height, rows), LANES) * LANES, rows, height), columns
 
 
+def working_bytes(samples: int, encoding: bool) -> int:
+    return (8 if encoding else 3) * samples
+
+
 def _parts(tile: np.ndarray) -> Iterable[np.ndarray]:
     """Views of the parts, in their order."""
     if tile.shape[1] < _NARROW and tile.shape[0] > 4 * tile.shape[1]:

@@ -8,7 +8,7 @@ import numpy as np
 from imcodec._core.errors import CorruptError, UnsupportedError
 from imcodec._core.metadata import Metadata
 from imcodec._core.metadata_record import pack_metadata, unpack_metadata
-from imcodec._core.samples import SAMPLE_TYPES, full_bits
+from imcodec._core.samples import NARROW_TYPES, full_bits
 from imcodec._jls.syntax.markers import APP0, MAX_CONTENT, Segment, pieces
 
 MARKER, SIGNATURE = APP0 + 9, b"imcodec\0"
@@ -47,7 +47,7 @@ class Extension(NamedTuple):
 
 def implied_by(precision: int) -> Extension:
     """What holds for a file without the segment."""
-    return Extension(SAMPLE_TYPES[precision > 8], precision)
+    return Extension(NARROW_TYPES[precision > 8], precision)
 
 
 def extension_segments(extension: Extension) -> list[Segment]:
@@ -57,7 +57,7 @@ def extension_segments(extension: Extension) -> list[Segment]:
         | extension.wide_palette * _WIDE_PALETTE
     )
     mask = sum(1 << FIELDS.index(name) for name, _ in extension.fields)
-    content = _HEAD.pack(SAMPLE_TYPES.index(extension.dtype), extension.bits, flags, extension.palette_entries, mask)
+    content = _HEAD.pack(NARROW_TYPES.index(extension.dtype), extension.bits, flags, extension.palette_entries, mask)
     if extension.fields:
         content += pack_metadata(Metadata(**dict(extension.fields)))
     start = SIGNATURE + _VERSION
@@ -74,9 +74,9 @@ def read_extension(parts: list[bytes], precision: int) -> Extension:
     if len(content) < _HEAD.size:
         raise CorruptError("the file's imcodec segment is too short")
     kind, bits, flags, entries, mask = _HEAD.unpack_from(content)
-    if kind >= len(SAMPLE_TYPES) or flags >= 2 * _WIDE_PALETTE or mask >> len(FIELDS):
+    if kind >= len(NARROW_TYPES) or flags >= 2 * _WIDE_PALETTE or mask >> len(FIELDS):
         raise CorruptError("the file's imcodec segment has an unknown type, flag or field")
-    dtype = SAMPLE_TYPES[kind]
+    dtype = NARROW_TYPES[kind]
     if not 1 <= bits <= full_bits(dtype) or precision > 8 * dtype.itemsize:
         raise CorruptError(f"the file's imcodec segment gives {bits} bits of {dtype} for samples of {precision} bits")
     metadata = unpack_metadata(content[_HEAD.size :])

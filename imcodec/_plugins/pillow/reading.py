@@ -9,7 +9,7 @@ import imcodec
 from imcodec._core.atomic import atomic_write
 from imcodec._core.samples import full_bits
 from imcodec._formats.via_pillow.images import pillow_info, pillow_mode, pillow_palette, raw_pixels
-from imcodec._imc.header import MAGIC
+from imcodec._imc.names import MAGIC
 from imcodec._jls.syntax.markers import EOI, RESTARTS, SOF55, SOI, SOS
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors

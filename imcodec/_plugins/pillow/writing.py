@@ -13,7 +13,7 @@ from PIL import Image, ImageSequence
 import imcodec
 from imcodec._core import checks
 from imcodec._formats.via_pillow.images import INFO_KEYS, from_pillow
-from imcodec._imc.methods import METHOD_IDS
+from imcodec._imc.names import METHOD_IDS
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 
