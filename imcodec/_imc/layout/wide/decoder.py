@@ -103,7 +103,7 @@ class Decoder:
         fills = self._take_words(fill_count, words.dtype).astype(words.dtype)
         data = np.frombuffer(self._rest, np.uint8)
         self._take(places + escapes)
-        bins.join(self._read(words), binning, fills, data, (places, escapes), words)
+        bins.join(self._read(words), binning, fills, data, bins.Streams(places, places + escapes), words)
 
 
 def _room_for_32_bits(words: np.ndarray) -> np.ndarray:

@@ -4,12 +4,20 @@ from typing import TypeVar
 
 import numpy as np
 
+from imcodec._core.jit import inline
+
 Word = TypeVar("Word", np.uint32, np.uint64)
 
 FRACTION_BITS = {4: 23, 8: 52}  # of the float that has as many bytes as the word
 
 _HALF_SHIFT = 13  # puts the fraction of a float16 at the top of that of a float32
 _HALF_BITS = np.uint32(0x8FFFE000)  # the sign, five bits of exponent and ten of fraction
+
+
+@inline
+def word_bits(words: np.ndarray) -> int:
+    """In a kernel this is a constant, which `itemsize` is not."""
+    return np.iinfo(words.dtype).bits
 
 
 def as_signed(words: np.ndarray) -> np.ndarray:
