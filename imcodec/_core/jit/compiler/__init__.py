@@ -1,6 +1,7 @@
 """Turns a kernel into an object file. This package is the only one that imports numba, or sets its options."""
 
 import functools
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -88,9 +89,10 @@ def _numba_type(kind: Kind) -> Any:
 
 
 def _object_file(kernel_text: str, entry_text: str, target: Target) -> bytes:
-    # LLVM makes ELF for a JIT on Windows too. Where we link, code is compact and independent of its place.
+    # Where we link, code is compact and independent of its place, and the file is ELF even on Windows.
     placement = {"reloc": "pic", "codemodel": "small"} if linker.LINKS_ITSELF else {}
-    architecture = binding.Target.from_triple(binding.get_process_triple())
+    elf = "-elf" if linker.LINKS_ITSELF and sys.platform == "win32" else ""
+    architecture = binding.Target.from_triple(binding.get_process_triple() + elf)
     machine = architecture.create_target_machine(target.cpu, target.features, opt=3, jit=True, **placement)
 
     module = binding.parse_assembly(kernel_text)
