@@ -4,6 +4,9 @@ TYPE_CHECKING = False  # type checkers know the name; `typing` itself is slow to
 if TYPE_CHECKING:
     from imcodec._api.reading import decode, decode_planes, imread, info, iter_frames, salvage
     from imcodec._api.writing import StackWriter, encode, encode_planes, imwrite
+    from imcodec._archive.errors import UnpackError
+    from imcodec._archive.packing import pack
+    from imcodec._archive.unpacking import unpack
     from imcodec._core.errors import (
         CorruptError,
         Error,
@@ -29,6 +32,7 @@ __all__ = [
     "StackWriter",
     "StreamWarning",
     "TruncatedError",
+    "UnpackError",
     "UnsupportedError",
     "decode",
     "decode_planes",
@@ -38,12 +42,17 @@ __all__ = [
     "imwrite",
     "info",
     "iter_frames",
+    "pack",
     "salvage",
+    "unpack",
 ]
 
 _HOMES = {
     "_api.reading": "decode decode_planes imread info iter_frames salvage",
     "_api.writing": "StackWriter encode encode_planes imwrite",
+    "_archive.errors": "UnpackError",
+    "_archive.packing": "pack",
+    "_archive.unpacking": "unpack",
     "_core.errors": "CorruptError Error InputError LimitError StreamWarning TruncatedError UnsupportedError",
     "_core.info": "Info Presets",
     "_core.metadata": "Metadata",

@@ -10,7 +10,7 @@ from tests.support import ROOT, make_image, run_python
 LAYERS = [
     {"_core"},
     {"_jls", "_imc", "codes"},
-    {"_api", "_formats", "_conversion", "__init__"},
+    {"_api", "_formats", "_conversion", "_archive", "__init__"},
     {"_cli", "_evaluation", "__main__", "pillow", "_plugins", "dicom", "zarr"},
 ]
 LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -16,6 +16,8 @@ from imcodec._core import compiling
 
 _MODULES = {
     "convert": "convert",
+    "pack": "pack",
+    "unpack": "unpack",
     "info": "info",
     "verify": "verify",
     "eval": "evaluate",

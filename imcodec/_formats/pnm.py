@@ -6,6 +6,7 @@ Samples are never scaled. In PBM one is black, so its bits are inverted, as Netp
 import dataclasses
 import io
 import re
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
@@ -62,6 +63,15 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
         pictures.append(_picture(file, header, start, size))
         file.seek(start + size)
     return pictures
+
+
+def binary_rasters(file: BinaryIO) -> Iterator[tuple[int, tuple[int, int, int], str]]:
+    """The offset, shape and type of each image's samples, for as long as they are whole bytes."""
+    while (magic := _next_magic(file)) in (b"P5", b"P6", b"P7"):
+        header = _pam_header(file) if magic == b"P7" else _pnm_header(file, int(magic[1:]))
+        end = file.tell() + _binary_size(header)
+        yield file.tell(), (header.height, header.width, header.channels), "u1" if header.maxval < 256 else ">u2"
+        file.seek(end)
 
 
 def _next_magic(file: BinaryIO) -> bytes:

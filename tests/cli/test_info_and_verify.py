@@ -33,6 +33,20 @@ def test_info_for_people(cli):
         assert part in out
 
 
+@pytest.mark.parametrize(("axes", "shape"), [("tzyx", (2, 3, 8, 10)), ("cyx", (1, 20, 24)), ("zyxs", (2, 8, 10, 3))])
+@pytest.mark.parametrize("dtype", ["float16", "float64", "int32"])
+def test_named_axes_and_wide_samples(cli, axes, shape, dtype):
+    imcodec.imwrite("c.imc", IMAGE.reshape(shape).astype(dtype), axes=axes)
+    out = " ".join(cli("info", "c.imc").out.split())
+    assert f"decoded as {dtype} {shape} axes: {axes[0]} {shape[0]}, {axes[1]} {shape[1]}," in out
+    [record] = json.loads(cli("info", "--json", "c.imc").out)
+    assert (record["axes"], record["shape"], record["dtype"]) == (axes, list(shape), dtype)
+    assert cli("verify", "c.imc").out == "c.imc: OK, all checksums match\n"
+    data = Path("c.imc").read_bytes()
+    Path("c.imc").write_bytes(data[:-40] + bytes([data[-40] ^ 1]) + data[-39:])
+    assert not cli("verify", "c.imc", status=1).out
+
+
 def test_info_as_json_goes_on_past_a_bad_file(cli):
     result = cli("info", "--json", "a.jls", "notes.txt", "b.imc", status=1)
     jls, bad, imc = json.loads(result.out)

@@ -1,0 +1,84 @@
+"""From the parts of a group to its members."""
+
+import contextlib
+import lzma
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from imcodec._api.writing import encode
+from imcodec._archive.members import group_member, part_member
+from imcodec._archive.planning import Layout
+from imcodec._archive.running import Run
+from imcodec._archive.trial import estimate_xz_sizes
+from imcodec._core.errors import InputError
+
+_MAX_DICTIONARY = 16 << 20
+_BLOCK = 1 << 18
+_NOISE_RATIO = 0.96
+_MEMBER_OVERHEAD = 100  # bytes of ZIP headers
+
+
+class _Effort(NamedTuple):
+    xz_preset: int
+    trial_share: float  # samples are also tried with xz, if it is estimated to take less than this share of .imc
+    stores_noise: bool  # whether bytes that xz would hardly shrink, and slowly, are stored as they are
+
+
+EFFORTS = {"dense": _Effort(6, 1.2, False), "fast": _Effort(1, 0.8, True)}
+
+
+def encode_group(
+    group: int, parts: Sequence[np.ndarray], layouts: Sequence[Layout | None], method: str, threads: int, run: Run
+) -> dict[str, bytes | memoryview]:
+    """The members, by name, for parts of bytes. Those with a layout are samples."""
+    effort = EFFORTS[method]
+    coded: dict[int, bytes] = {}
+    for number, layout in enumerate(layouts):
+        if layout is not None:
+            with contextlib.suppress(InputError):  # a shape or a type that .imc does not hold
+                coded[number] = _encode_samples(parts[number], layout, method, threads, run)
+
+    estimates = estimate_xz_sizes(parts)
+    others = [number for number in range(len(parts)) if number not in coded]
+    plain = {
+        number for number in others if effort.stores_noise and estimates[number] > _NOISE_RATIO * len(parts[number])
+    }
+    in_xz = [number for number in others if number not in plain]
+    stream = _compress([parts[number] for number in in_xz], effort.xz_preset, run, counted=True)
+
+    costs = {number: len(imc) + _MEMBER_OVERHEAD for number, imc in coded.items()}
+    if doubtful := [number for number, cost in costs.items() if estimates[number] < effort.trial_share * cost]:
+        trial = _compress([parts[number] for number in sorted(in_xz + doubtful)], effort.xz_preset, run, counted=False)
+        if len(trial) < len(stream) + sum(costs[number] for number in doubtful):
+            stream = trial
+            for number in doubtful:
+                del coded[number]
+
+    members: dict[str, bytes | memoryview] = {group_member(group): stream} if stream else {}
+    members |= {part_member(group, number, "imc"): imc for number, imc in coded.items()}
+    return members | {part_member(group, number, "bin"): parts[number].data for number in sorted(plain)}
+
+
+def _encode_samples(data: np.ndarray, layout: Layout, method: str, threads: int, run: Run) -> bytes:
+    samples = data.view(layout.dtype)
+    if layout.tile is not None:
+        (height, width), (row_width, channels) = layout.tile, layout.shape[-2:]
+        samples = samples.reshape(-1, row_width // width, height, width * channels).swapaxes(1, 2)
+    samples = samples.reshape(-1, *layout.shape)
+    axes = "yxs".rjust(samples.ndim, "q")
+    return encode(samples, method, axes=axes, threads=threads, progress=run.counting(len(data)))
+
+
+def _compress(parts: Sequence[np.ndarray], preset: int, run: Run, counted: bool) -> bytes:
+    if not parts:
+        return b""
+    dictionary = min(max(sum(map(len, parts)), 4096), _MAX_DICTIONARY)
+    compressor = lzma.LZMACompressor(filters=[{"id": lzma.FILTER_LZMA2, "preset": preset, "dict_size": dictionary}])
+    blocks = []
+    for part in parts:
+        for start in range(0, len(part), _BLOCK):
+            blocks.append(compressor.compress(block := part[start : start + _BLOCK].data))
+            run.tick(len(block) if counted else 0)
+    return b"".join([*blocks, compressor.flush()])
