@@ -84,7 +84,7 @@ def clear_errors() -> Iterator[None]:
 def read_file(file: BinaryIO, context: Context) -> DicomFile:
     """A file with or without its preamble and file meta information. It must stay open for its pixels."""
     file.seek(0)
-    source = FileSource(file)
+    source: Source = FileSource(file)
     bare_prefix = source.read(0, 4) == b"DICM" and source.read(128, 4) != b"DICM"
     if bare_prefix:
         file.seek(4)
@@ -95,7 +95,8 @@ def read_file(file: BinaryIO, context: Context) -> DicomFile:
     if not dataset.file_meta.get("TransferSyntaxUID"):
         dataset.file_meta.TransferSyntaxUID = _SYNTAX_OF_ENCODING[dataset.original_encoding]
     if deflated:
-        source = MemorySource((cursor := dataset.buffer).getvalue())
+        cursor = dataset.buffer
+        source = MemorySource(cursor.getvalue())
     notes = _drop_strays(dataset, source, cursor.tell())
     pixel_value = take_pixel_value(dataset, source)
     for tag, element in dataset.items():

@@ -132,7 +132,7 @@ def _decode_with_pydicom(stream: bytes, header: StreamHeader, options: dict[str,
     if not decoder.is_available:
         raise UnsupportedError(advice)
     try:
-        return decoder.as_array(encapsulate([stream]), raw=True, correct_unused_bits=False, **options)[0]
+        return decoder.as_array(encapsulate([stream]), raw=True, **(options | {"correct_unused_bits": False}))[0]
     except RuntimeError as error:
         cause = " ".join(str(error).split())
         if header.syntax == uid.RLELossless:
