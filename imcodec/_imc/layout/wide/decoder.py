@@ -5,6 +5,7 @@ import numpy as np
 from imcodec._core.errors import CorruptError
 from imcodec._imc import tiles
 from imcodec._imc.layout.wide import bins
+from imcodec._imc.layout.wide.counts import COUNTS
 from imcodec._imc.layout.wide.differences import MAX_ORDER, sum_differences
 from imcodec._imc.layout.wide.layers import HEADS, MOST_LAYERS, Layer
 from imcodec._imc.layout.wide.multiples import Grid, from_multiples
@@ -54,6 +55,9 @@ class Decoder:
                 self._multiples(words, *head)
             case Layer.BINS:
                 self._bins(words, bins.Binning(*head[:4]), *head[4:])
+            case Layer.COUNTS:
+                look_up(COUNTS.astype(words.dtype), self._read(_room_for_32_bits(words)), words)
+                words += self._read(np.empty_like(words))
         return words
 
     def _take(self, size: int) -> memoryview:

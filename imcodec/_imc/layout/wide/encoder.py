@@ -8,6 +8,7 @@ from imcodec._core.division import ceil_divide, even_share
 from imcodec._imc import tiles
 from imcodec._imc.layout.wide import bins, table_search
 from imcodec._imc.layout.wide.bin_search import find_bins
+from imcodec._imc.layout.wide.counts import split_counts
 from imcodec._imc.layout.wide.differences import take_differences
 from imcodec._imc.layout.wide.layers import HEADS, MOST_LAYERS, Layer
 from imcodec._imc.layout.wide.multiples import Grid, to_multiples
@@ -64,9 +65,8 @@ class Encoder:
         if words.size < _FEWEST_WORDS:
             return self._plain(words)
         found = survey(words, floats=False)
-        floor = table_search.sparse_count_floor(found) if tries else None
-        if floor is not None and self._table(found, len(found.values), words.size // 16, 1, floor):
-            return None
+        if tries and found.shows_sparse_counts():
+            return self._counts(words)
         if int(found.values[-1]) - int(found.values[0]) < 1 << 16:
             low, high = int(as_signed(words).min()), int(as_signed(words).max())
             if high - low < 1 << 16:
@@ -105,6 +105,12 @@ class Encoder:
         self._start(Layer.DIFFERENCES, order)
         self._integers(take_differences(words, order), tries)
 
+    def _counts(self, words: np.ndarray) -> None:
+        indices, rest = split_counts(words)
+        self._start(Layer.COUNTS)
+        self._narrow(indices)
+        self._integers(rest, 0)
+
     def _multiples(self, words: np.ndarray, grid: Grid) -> None:
         multiples, corrections = to_multiples(words, grid)
         self._start(Layer.MULTIPLES, *grid, corrections is not None)
@@ -112,7 +118,7 @@ class Encoder:
         if corrections is not None:
             self._integers(corrections, 0)
 
-    def _table(self, found: Survey, distinct: int, most: int, tries: int, floor: int | None = None) -> bool:
+    def _table(self, found: Survey, distinct: int, most: int, tries: int) -> bool:
         """Code the image through a table, unless it has more than `most` distinct words."""
         likely = 2 * distinct + 1000  # a small hash table is quicker
         numbered = number_words(found.image, min(likely, most)) if most >= distinct else None
@@ -121,7 +127,7 @@ class Encoder:
         if numbered is None:
             return False
         entries, indices = numbered
-        order = table_search.order_entries(entries, found.floats, floor)
+        order = table_search.order_entries(entries, found.floats)
         ranks = np.empty(len(order), np.uint32)
         ranks[order] = np.arange(len(order))
         look_up(ranks, indices, indices)

@@ -14,6 +14,7 @@ class Layer(enum.IntEnum):
     TABLE = 4
     MULTIPLES = 5
     BINS = 6
+    COUNTS = 7
 
 
 HEADS = {
@@ -24,4 +25,5 @@ HEADS = {
     Layer.TABLE: struct.Struct("<II"),  # the height and the width of the image of its entries
     Layer.MULTIPLES: struct.Struct("<ddqBB"),  # the fields of a Grid, and whether corrections follow
     Layer.BINS: struct.Struct("<HBBqBII"),  # the fields of a Binning, the number of fills, the sizes of two streams
+    Layer.COUNTS: struct.Struct("<"),
 }

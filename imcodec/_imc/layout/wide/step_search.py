@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imcodec._core.bitstream import low_bits
 from imcodec._core.jit import inline, kernel
-from imcodec._core.jit.arrays import Const1
-from imcodec._core.jit.intrinsics import get
+from imcodec._core.jit.arrays import Array1, Const1
+from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._imc.layout.wide.multiples import ROUNDER, Grid
-from imcodec._imc.layout.wide.survey import Survey, bit_lengths
+from imcodec._imc.layout.wide.survey import Survey
 from imcodec._imc.layout.wide.words import FRACTION_BITS, wrapped
 
 _FEWEST_VALUES = 8  # that can show a step
 _SINGLE_ZEROS = FRACTION_BITS[8] - FRACTION_BITS[4]
 _DECIMALS = np.array([10**places for places in range(1, 10)], np.float64)
 _LARGEST_MULTIPLE = 2.0**31
+_LARGEST_EXPONENT = 56  # of a value that can show a step, and the negative of the least
 
 
 class FoundGrid(NamedTuple):
@@ -37,30 +39,26 @@ def find_grid(found: Survey) -> FoundGrid | None:
     itemsize, fraction_bits = found.itemsize, FRACTION_BITS[found.itemsize]
     bias = (1 << (8 * itemsize - 2 - fraction_bits)) - 1
     words = found.values[found.ordinary]
-    exponents = ((words >> fraction_bits) & (2 * bias + 1)) - bias
-    usable = np.abs(exponents) < 56
-    words, exponents = words[usable], exponents[usable]
-    if len(words) < _FEWEST_VALUES or 8 * len(words) < 7 * len(usable):
+    few = len(words) < _FEWEST_VALUES  # then no word stands out as a fill, and only whole numbers are beyond doubt
+    if few:
+        words = found.values
+    values = np.empty(len(words))
+    count, shared, finest, exponents = _read_floats(words, bias, fraction_bits, values)
+    if not count or (8 * count < 7 * len(words) and not few):
         return None
-    values = words.astype(f"i{itemsize}", copy=False).view(f"f{itemsize}").astype(np.float64, copy=False)
+    values, power = values[:count], 2.0 ** (finest - fraction_bits)
 
-    # Every float is a multiple of its lowest one bit. The finest of those may be coarser than the floats' spacing.
-    significands = words | (1 << fraction_bits)
-    zeros = bit_lengths(significands & -significands) - 1
-    shared = int(zeros.min())
-    finest = int((exponents + zeros).min())
-    saved = (finest - shared) * len(words) - int(exponents.sum())
-    single = itemsize == 4 or shared >= _SINGLE_ZEROS
-    largest = float(max(-values[0], values[-1]))
-    power = 2.0 ** (finest - fraction_bits)
-
-    found_grid = _find_other_step(values, single, power)
-    if found_grid is None and 4 * saved > len(words):
-        found_grid = FoundGrid(Grid(power, 1.0, 0, False), True)
+    if few:
+        found_grid = FoundGrid(Grid(1.0, 1.0, 0, False), True) if power >= 1 else None
+    else:
+        found_grid = _find_other_step(values, itemsize == 4 or shared >= _SINGLE_ZEROS, power)
+        # The finest of the floats' lowest one bits may be coarser than their spacing.
+        if found_grid is None and 4 * ((finest - shared) * count - exponents) > count:
+            found_grid = FoundGrid(Grid(power, 1.0, 0, False), True)
     if found_grid is None or not found_grid.grid.is_valid():
         return None
     grid = found_grid.grid
-    if largest * grid.divisor / grid.step >= _LARGEST_MULTIPLE:
+    if max(-values[0], values[-1]) * grid.divisor / grid.step >= _LARGEST_MULTIPLE:
         return None
     # The fill is the most frequent word that is too large for a multiple, or else the usual NaN.
     limit = np.array(grid.step / grid.divisor * _LARGEST_MULTIPLE, f"f{itemsize}").view(f"i{itemsize}")
@@ -86,6 +84,29 @@ def _find_other_step(values: np.ndarray, single: bool, power: float) -> FoundGri
 
     best = forms[0] if misses(forms[0]) == 0 else min(forms, key=misses)
     return FoundGrid(Grid(*best, 0, single), misses(best) == 0)
+
+
+@kernel
+def _read_floats(
+    words: Const1[np.int64], bias: int, fraction_bits: int, values: Array1[np.float64]
+) -> tuple[int, int, int, int]:
+    """Keep the values of the words that are neither tiny nor huge.
+
+    Return their number; the low zero bits that their fractions share; the least sum of a word's exponent and its low
+    zero bits; and the sum of their exponents.
+    """
+    count, shared, finest, exponents = 0, fraction_bits, _LARGEST_EXPONENT + fraction_bits, 0
+    for i in range(words.size):
+        word = get(words, i)
+        exponent = ((word >> fraction_bits) & (2 * bias + 1)) - bias
+        if abs(exponent) < _LARGEST_EXPONENT:
+            significand = low_bits(word, fraction_bits) | 1 << fraction_bits
+            zeros = trailing_zeros(significand)
+            magnitude = significand / (1 << fraction_bits) * (1 << max(exponent, 0)) / (1 << max(-exponent, 0))
+            put(values, count, -magnitude if word < 0 else magnitude)
+            count, shared, finest = count + 1, min(shared, zeros), min(finest, exponent + zeros)
+            exponents += exponent
+    return count, shared, finest, exponents
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._imc.layout.wide.bins import MAX_FILLS
+from imcodec._imc.layout.wide.counts import LARGEST_COUNT
 from imcodec._imc.layout.wide.words import as_signed, flip_negatives
 
 PROBES = 1024
@@ -35,6 +36,20 @@ class Survey(NamedTuple):
     def around(self, offsets: np.ndarray, every: int = 1) -> np.ndarray:
         """A row of words for each of the offsets from the positions."""
         return _gather(self.image, self.positions[::every], offsets)
+
+    def shows_sparse_counts(self) -> bool:
+        """Whether the image looks like photons scattered over it: many zeros, ones beside them, and few peaks."""
+        if 0 not in self.frequent[:3]:
+            return False
+        words, west, north, _ = self.probes
+        ones = words == 1
+        lone_ones = np.count_nonzero(ones & ((west == 0) | (north == 0)))
+        others = np.count_nonzero((words.view(np.uint64) > LARGEST_COUNT) & (words != west))
+        return bool(
+            5 * np.count_nonzero(words == 0) > len(words)
+            and lone_ones > 4 + 8 * others
+            and 3 * lone_ones > np.count_nonzero(ones)
+        )
 
     def without_background(self) -> "Survey":
         """A survey of the other words, if one fills most of the image: a few probes would say little of those."""

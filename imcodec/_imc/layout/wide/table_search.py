@@ -42,33 +42,7 @@ def most_entries(found: Survey, distinct: int) -> int:
     return most if most >= distinct else 0
 
 
-def sparse_count_floor(found: Survey) -> int | None:
-    """The word that stands for no count, if the image looks like a few photons scattered over it."""
-    words, west, north, _ = found.probes
-    top = int(found.hits.argmax())
-    floor, floors = int(found.values[top]), int(found.hits[top])
-    if 5 * floors < 2 * len(words):
-        return None
-    alone = (west == floor) | (north == floor)
-    ones = words == floor + 1
-    above, below = int(np.count_nonzero(ones & alone)), int(np.count_nonzero((words == floor - 1) & alone))
-    return floor if above > 2 + 4 * below and 2 * above > np.count_nonzero(ones) else None
-
-
-def order_entries(entries: np.ndarray, floats: bool, floor: int | None) -> np.ndarray:
-    """The positions of the entries in ascending order, so that their indices are as smooth as the image.
-
-    But the methods expect errors to both sides of a prediction, and sparse counts have all theirs above. So the
-    smallest counts go to either side of the floor in turn.
-    """
+def order_entries(entries: np.ndarray, floats: bool) -> np.ndarray:
+    """The positions of the entries in ascending order, so that their indices are as smooth as the image."""
     keys = as_signed(entries)
-    if floor is None:
-        return np.argsort(flip_negatives(keys, entries.itemsize) if floats else keys)
-    counts = keys.astype(np.int64) - floor
-    places = np.where(counts < 0, counts - _ALTERNATING, counts)
-    return np.argsort(
-        np.where((counts > 0) & (counts <= _ALTERNATING) & (counts % 2 == 0), -counts, places), kind="stable"
-    )
-
-
-_ALTERNATING = 4
+    return np.argsort(flip_negatives(keys, entries.itemsize) if floats else keys)
