@@ -1,5 +1,6 @@
 """Decoding, from bytes and from files."""
 
+import dataclasses
 import functools
 import importlib
 import itertools
@@ -120,6 +121,15 @@ def info(data_or_path: Data | File) -> Info:
     with opened(data_or_path, rewind=True) as source:
         reader = _reader(source, None, header_only=True)
         return describe_applied(reader.info, reader.tables)
+
+
+def stored_info(file: File, max_bytes: int | None) -> tuple[Info, Tables]:
+    """For the converter: the header before any palette or mapping table is applied, with all metadata; and those."""
+    with opened(file) as source:
+        reader = _reader(source, max_bytes)
+        if hasattr(reader, "all_metadata"):  # JPEG-LS may have segments between and after its scans
+            return dataclasses.replace(reader.info, metadata=reader.all_metadata()), reader.tables
+        return reader.info, reader.tables
 
 
 def salvage(

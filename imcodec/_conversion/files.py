@@ -12,7 +12,6 @@ from imcodec._conversion.compare import losses, lost_dimensions, sample_differen
 from imcodec._core.errors import Error, InputError, UnsupportedError
 from imcodec._formats import registry, stacks, text_keys
 from imcodec._formats.adapting import apply_palette, with_depth
-from imcodec._formats.metadata_losses import SPELLING
 from imcodec._formats.picture import PACK_HINT, Context, Picture
 
 if TYPE_CHECKING:
@@ -53,16 +52,22 @@ class Request:
 
 
 class _Meter:
-    """Turns the progress of each frame of each pass over a picture into that of the whole conversion."""
+    """Turns the progress of each frame of each pass over a picture into that of the whole conversion.
+
+    Attributes:
+        gathering: Whether frames are read ahead, so that `progress` is that of all since it was last complete.
+    """
 
     def __init__(self, report: Callable[[int, int], object] | None) -> None:
         self._report = report
-        self._frames = 0
-        self.total = 1
+        self._done = self._passed = 0  # frames; those that have been passed may still be gathered
+        self.total, self.gathering = 1, False
 
     def progress(self, done: int, total: int) -> None:
         if self._report is not None:
-            self._report(self._frames * total + done, self.total * total)
+            self._report(self._done * total + (self._passed + 1 - self._done) * done, self.total * total)
+        if self.gathering and done == total:
+            self._done = self._passed + 1
 
     def counting(self, picture: Picture) -> Picture:
         """The picture, with each frame counted as done when the next one is asked for."""
@@ -76,7 +81,9 @@ class _Meter:
         return picture.replace(read=read)
 
     def advance(self) -> None:
-        self._frames += 1
+        self._passed += 1
+        if not self.gathering:
+            self._done = self._passed
         self.progress(0, 1)
 
 
@@ -91,18 +98,15 @@ class Conversion:
         if request.axes is not None and self._source_format != "npy":
             raise InputError("--axes names the axes of a .npy file; this file's format settles its own")
         picture = registry.read_picture(source, dataclasses.replace(self._context, axes=request.axes), request.frame)
-        if request.suffix != ".imc":
-            spellings = [key for key in picture.metadata.text if key.startswith(SPELLING)]
-            picture = picture.with_text(
-                {key: None for key in spellings if not key.startswith(SPELLING + request.format)}
-            )
+        if request.format != "native":
+            picture = picture.with_text(dict.fromkeys(text_keys.foreign_spellings(picture.metadata, request.format)))
         if request.bits is not None:
             picture = with_depth(picture, request.bits)
         picture = self._writer.fit(picture, request.suffix)
         if request.tolerance:
             picture = apply_palette(picture, "a palette's indices allow no error")
         if request.format != "tiff":
-            picture = picture.noting(*text_keys.cautions(picture.metadata))
+            picture = picture.noting(*text_keys.cautions(picture.metadata, request.format not in ("native", "npy")))
         self._picture = self._meter.counting(picture.cached())
         self._context.admit(self._picture.frame_bytes)
         self._slow_source = picture.count == 1 and self._source_format == "native"
@@ -138,7 +142,9 @@ class Conversion:
             return str(error), []
 
     def _write(self, target: BinaryIO, picture: Picture) -> Picture:
+        self._meter.gathering = self._request.suffix == ".imc" and picture.count > 1
         self._writer.write(target, picture, self._request.suffix, self._context, **self._request.options)
+        self._meter.gathering = False
         target.flush()
         return self._read_back(target, picture)
 

@@ -37,7 +37,7 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     file.seek(0)
     with library_errors("FITS"):
         units = fits.open(_ReadOnly(file), do_not_scale_image_data=True, uint=False, lazy_load_hdus=False)
-        pictures, lost, common = [], [], []
+        pictures, lost, common = [], [], list[str]()
         for number, unit in enumerate(units):
             if unit.is_image and unit.shape and all(unit.shape):
                 pictures.append(_picture(unit, common, size))

@@ -9,16 +9,19 @@ from typing import Any, BinaryIO, NamedTuple
 
 from imcodec._core.errors import CorruptError
 
-BYTE, ASCII, LONG, UNDEFINED, LONG8 = 1, 2, 4, 7, 16
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 7, 13, 16, 18
+SECOND = 1 << 16  # added to a tag's code for its second entry in a directory
+
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-_POINTER_TYPES = (13, 18)
 _CHILD_TAGS = (34665, 34853, 40965)  # EXIF, GPS and interoperability
+_DESCRIPTION_TAG = 270  # the one tag that programs repeat on purpose
 _MAX_DEPTH = 2
+_MAX_ENTRIES = 4096  # tifffile's limit
 
 # The tags that say how and where the samples are stored, which mean nothing in another file.
-_STORAGE_TAGS = frozenset(
-    (*range(254, 260), 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 297, 317, 320, *range(322, 326), 330, 338)
-) | frozenset((339, 347, 400, *range(512, 522), 530, 32997, 32998, 34412, 50674))
+STORAGE_TAGS = frozenset(
+    (*range(256, 260), 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, *range(322, 326), 330, 338, 339)
+) | frozenset((347, *range(512, 522), 530, 32997, 32998, 50674))
 
 
 class Entry(NamedTuple):
@@ -48,40 +51,103 @@ class Layout(NamedTuple):
     def entry(self) -> struct.Struct:
         return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
 
+    def offsets(self, entry: Entry | Directory | None) -> list[int]:
+        """The values of an entry, if their type is one that offsets have."""
+        if not isinstance(entry, Entry) or entry.type not in (LONG, IFD, LONG8, IFD8):
+            return []
+        size = _SIZES[entry.type]
+        return list(struct.unpack(f"{self.order}{len(entry.data) // size}{'I' if size == 4 else 'Q'}", entry.data))
 
-def _read(file: BinaryIO, offset: int, count: int) -> bytes:
-    if offset + count > file.seek(0, io.SEEK_END):
-        raise CorruptError("a TIFF tag or directory lies beyond the end of the file")
-    file.seek(offset)
-    return file.read(count)
+
+class Found(NamedTuple):
+    """A directory as a file has it."""
+
+    tags: Directory
+    dropped: tuple[int, ...]  # the codes of entries that are unreadable, repeated, or point to unknown directories
+    following: int  # the offset of the next directory, or 0
 
 
-def read_directory(file: BinaryIO, layout: Layout, offset: int, depth: int = 0) -> tuple[Directory, int]:
-    """The directory at an offset, with those within it, and the offset of the next."""
-    (length,) = layout.length.unpack(_read(file, offset, layout.length.size))
-    offset += layout.length.size
-    table = _read(file, offset, length * layout.entry.size)
-    file.seek(offset + len(table))
-    (following,) = layout.offset.unpack(file.read(layout.offset.size).ljust(layout.offset.size, b"\0"))
-    directory: Directory = {}
-    for code, kind, count, value in layout.entry.iter_unpack(table):
-        if kind not in _SIZES or code in directory:  # readers skip unknown types, and take the first of a tag
-            continue
+class DirectoryReader:
+    """Reads the directories of a seekable file, and remembers which of its bytes they take."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.size = file, file.seek(0, io.SEEK_END)
+        self._allowance = 2 * self.size  # values that overlap could otherwise take any amount of memory
+        self._directories: dict[tuple[int, int], Found] = {}
+        self.pieces: dict[tuple[int, int], bytes] = {}  # all that was read, by its start and end
+        signature = self._piece(0, 4)
+        if signature not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+            raise CorruptError("there is no TIFF header")
+        self.layout = Layout("<" if signature.startswith(b"II") else ">", b"+" in signature)
+        size = self.layout.offset.size  # in both kinds of TIFF, the first offset follows a header of its own size
+        (self.first_offset,) = self.layout.offset.unpack(self._piece(0, 2 * size)[size:])
+
+    def _piece(self, start: int, size: int) -> bytes:
+        if (place := (start, start + size)) not in self.pieces:
+            if start + size > self.size:
+                raise CorruptError("a TIFF directory lies beyond the end of the file")
+            if size > self._allowance:
+                raise CorruptError("the TIFF file's directories overlap")
+            self._allowance -= size
+            self._file.seek(start)
+            self.pieces[place] = self._file.read(size)
+        return self.pieces[place]
+
+    def read(self, offset: int, depth: int = 0) -> Found:
+        """The directory at an offset, with EXIF's directories within it."""
+        if (offset, depth) not in self._directories:
+            self._directories[offset, depth] = self._parse(offset, depth)
+        return self._directories[offset, depth]
+
+    def _parse(self, offset: int, depth: int) -> Found:
+        layout = self.layout
+        (length,) = layout.length.unpack(self._piece(offset, layout.length.size))
+        if length > _MAX_ENTRIES:
+            raise CorruptError(f"a TIFF directory claims {length:,} tags")
+        start, size = offset + layout.length.size, length * layout.entry.size
+        table = self._piece(start, size)
+        link = self._piece(start + size, min(layout.offset.size, self.size - start - size))
+        tags: Directory = {}
+        dropped: list[int] = []
+        for code, kind, count, value in layout.entry.iter_unpack(table):
+            try:
+                entry = self._entry(kind, count, value)
+                if code in _CHILD_TAGS and any(children := layout.offsets(entry)):
+                    child = self._child(children[0], depth + 1)
+                    tags[code] = child.tags
+                    dropped += [code] if child.dropped else []
+                    continue
+            except CorruptError:
+                dropped.append(code)
+                continue
+            key = code + SECOND if code == _DESCRIPTION_TAG and code in tags else code
+            if (kind in (IFD, IFD8) and code not in STORAGE_TAGS) or tags.setdefault(key, entry) != entry:
+                dropped.append(code)
+        return Found(tags, tuple(dropped), layout.offset.unpack(link.ljust(layout.offset.size, b"\0"))[0])
+
+    def _entry(self, kind: int, count: int, value: bytes) -> Entry:
+        if kind not in _SIZES:
+            raise CorruptError(f"a TIFF tag has the unknown type {kind}")
         size = count * _SIZES[kind]
-        data = value[:size] if size <= len(value) else _read(file, layout.offset.unpack(value)[0], size)
-        if code not in _CHILD_TAGS:
-            directory[code] = Entry(kind, data)
-        elif depth < _MAX_DEPTH and (child := int.from_bytes(data, "little" if layout.order == "<" else "big")):
-            directory[code] = read_directory(file, layout, child, depth + 1)[0]
-    return directory, following
+        if size <= len(value):
+            return Entry(kind, value[:size])
+        (offset,) = self.layout.offset.unpack(value)
+        if offset < 2 * len(value):
+            raise CorruptError("the value of a TIFF tag lies within the header")
+        return Entry(kind, self._piece(offset, size))
+
+    def _child(self, offset: int, depth: int) -> Found:
+        if depth > _MAX_DEPTH or len((child := self.read(offset, depth)).dropped) > len(child.tags):
+            raise CorruptError("a TIFF tag points to something other than a directory")
+        return child
 
 
 def pack_directory(directory: Directory, layout: Layout, offset: int, following: int = 0) -> bytes:
     """A directory, its values and the directories within it, as they stand at an even offset."""
     values_offset = offset + layout.length.size + len(directory) * layout.entry.size + layout.offset.size
     table, values = bytearray(layout.length.pack(len(directory))), bytearray()
-    for code, entry in sorted(directory.items()):
-        position = values_offset + len(values)
+    for code, key in sorted((key % SECOND, key) for key in directory):
+        entry, position = directory[key], values_offset + len(values)
         if isinstance(entry, dict):
             table += layout.entry.pack(code, LONG8 if layout.big else LONG, 1, layout.offset.pack(position))
             values += pack_directory(entry, layout, position)
@@ -96,11 +162,7 @@ def pack_directory(directory: Directory, layout: Layout, offset: int, following:
 
 def descriptive(directory: Directory) -> Directory:
     """The entries that still hold when the samples are stored in another way."""
-    return {
-        code: entry
-        for code, entry in directory.items()
-        if code not in _STORAGE_TAGS and (isinstance(entry, dict) or entry.type not in _POINTER_TYPES)
-    }
+    return {code: entry for code, entry in directory.items() if code not in STORAGE_TAGS}
 
 
 def pack_exif(directory: Directory, order: str) -> bytes:
@@ -108,14 +170,11 @@ def pack_exif(directory: Directory, order: str) -> bytes:
     return header + pack_directory(directory, Layout(order), len(header))
 
 
-def unpack_exif(exif: bytes) -> tuple[Directory, str, bool]:
-    """The descriptive tags of EXIF data, their byte order, and whether a thumbnail follows."""
-    order = {b"II*\0": "<", b"MM\0*": ">"}.get(exif[:4])
-    if order is None or len(exif) < 8:
-        raise CorruptError("the EXIF data have no TIFF header")
-    layout = Layout(order)
-    directory, following = read_directory(io.BytesIO(exif), layout, layout.offset.unpack_from(exif, 4)[0])
-    return descriptive(directory), order, following != 0
+def unpack_exif(exif: bytes) -> tuple[Found, str]:
+    """The descriptive tags of EXIF data, and their byte order. A directory that follows is that of a thumbnail."""
+    reader = DirectoryReader(io.BytesIO(exif))
+    found = reader.read(reader.first_offset)
+    return found._replace(tags=descriptive(found.tags)), reader.layout.order
 
 
 def same_exif(expected: bytes, actual: bytes | None) -> bool:
@@ -123,7 +182,7 @@ def same_exif(expected: bytes, actual: bytes | None) -> bool:
     if actual is None or expected == actual:
         return expected == actual
     try:
-        (wanted, _, _), (found, _, _) = unpack_exif(expected), unpack_exif(actual)
+        (wanted, _), (found, _) = unpack_exif(expected), unpack_exif(actual)
     except CorruptError:
         return False
-    return all(found.get(code) == entry for code, entry in wanted.items())
+    return not wanted.dropped and all(found.tags.get(code) == entry for code, entry in wanted.tags.items())

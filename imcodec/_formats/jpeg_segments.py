@@ -10,7 +10,7 @@ _EOI = 0xD9
 
 def split(data: bytes, position: int = 0) -> tuple[list[Segment], int | None]:
     """The segments of the image at a position, those between its scans too, and where it ends, if it has an EOI."""
-    segments = []
+    segments: list[Segment] = []
     while marker := _MARKER.search(data, position):
         start, code = marker.end(), marker[0][1]
         if code == _EOI:

@@ -6,9 +6,7 @@ import numpy as np
 
 from imcodec._core.metadata import Metadata
 from imcodec._formats import ifd
-
-# With a format's name, this starts the keys of text that say only how a file wrote what is kept anyway.
-SPELLING = "spelling:"
+from imcodec._formats.text_keys import PLANAR, SPELLING
 
 _PER_INCH = {"inch": 1, "cm": 2.54}
 _PNG_STEP = 0.0254  # PNG counts whole pixels to the metre, which is this many to the inch
@@ -34,11 +32,11 @@ def lost_metadata(expected: Metadata, actual: Metadata) -> list[str]:
     if not _same_resolution(expected, actual):
         lost.append("resolution")
     changed = [key for key, value in expected.text.items() if actual.text.get(key) != value]
-    lost += [_text_name(key) for key in changed if not key.startswith(SPELLING)]
+    lost += [text_name(key) for key in changed if not key.startswith(SPELLING) and key != PLANAR]
     return list(dict.fromkeys(lost))
 
 
-def _text_name(key: str) -> str:
+def text_name(key: str) -> str:
     kind, _, name = key.partition(":")
     return {"png": f"PNG {name} chunk", "tiff": f"TIFF {name}", "animation": "timing"}.get(kind, f"text {key!r}")
 

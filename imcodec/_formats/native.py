@@ -1,5 +1,7 @@
 """JPEG-LS and .imc, through the public API."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -7,25 +9,23 @@ import numpy as np
 
 import imcodec
 from imcodec._api.palettes import describe_applied
+from imcodec._api.reading import stored_info
 from imcodec._api.writing import SUFFIX_METHODS
+from imcodec._core.axes import default_axes
 from imcodec._core.errors import UnsupportedError
 from imcodec._core.samples import full_bits
-from imcodec._core.source import FileSource
-from imcodec._formats import jpeg_segments, palette_record
-from imcodec._formats.adapting import palette_with_alpha, require_one_frame
-from imcodec._formats.picture import Context, Picture, shape_of
-from imcodec._imc.names import MAGIC
-from imcodec._imc.reader import ImcReader
-from imcodec._jls.reader import JlsReader
+from imcodec._formats import jpeg_segments, palette_record, planar
+from imcodec._formats.adapting import palette_with_alpha, require_narrow, require_one_frame
+from imcodec._formats.picture import Context, Dimensions, Picture, shape_of
+
+_MOST_BYTES_GATHERED = 32 << 20  # of frames that are held in memory to be encoded together
 
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
-    is_imc = file.read(len(MAGIC)) == MAGIC
-    file.seek(0)
-    reader = (ImcReader if is_imc else JlsReader)(FileSource(file), context.max_bytes, False)
-    indexed = reader.info.metadata.palette is not None
-    mapped = bool(reader.tables) and not indexed
-    info = describe_applied(reader.info, reader.tables) if mapped else reader.info
+    stored, tables = stored_info(file, context.max_bytes)
+    is_imc, indexed = stored.format == "imc", stored.metadata.palette is not None
+    mapped = bool(tables) and not indexed
+    info = describe_applied(stored, tables) if mapped else stored
     notes: tuple[str, ...] = ("its mapping tables are applied, and not kept",) if mapped else ()
     notes += ("its subsampled components are replicated to full size",) if info.sampling else ()
     notes += () if is_imc else _trailer_notes(file)
@@ -40,11 +40,18 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
             file.seek(0)
             yield imcodec.imread(file, frame=frame, progress=context.progress, **options)
 
-    bits = full_bits(info.dtype) if mapped else info.bits
-    metadata = reader.all_metadata() if isinstance(reader, JlsReader) else info.metadata
-    picture = Picture(shape=info.shape, dtype=info.dtype, bits=bits, read=read_frames, metadata=metadata, notes=notes)
+    dimensions = Dimensions(info.shape, info.axes)
+    picture = Picture(
+        shape=dimensions.stack_shape,
+        dimensions=None if info.axes == default_axes(len(info.shape)) else dimensions,
+        dtype=info.dtype,
+        bits=full_bits(info.dtype) if mapped else info.bits,
+        read=read_frames,
+        metadata=info.metadata,
+        notes=notes,
+    )
     context.admit(picture.frame_bytes)
-    return [picture if is_imc else palette_record.to_indices(picture)]
+    return [planar.from_planes(picture) if is_imc else palette_record.to_indices(picture)]
 
 
 def _trailer_notes(file: BinaryIO) -> tuple[str, ...]:
@@ -59,7 +66,9 @@ def fit(picture: Picture, suffix: str) -> Picture:
     if SUFFIX_METHODS[suffix] != "jls":
         return picture
     require_one_frame(picture, "JPEG-LS")
+    require_narrow(picture, "JPEG-LS")
     picture = palette_record.to_indices(picture)  # as `read` will, if another program has passed a record on
+    picture = planar.to_mark(picture)
     if picture.metadata.palette is not None:
         picture = picture.with_metadata(palette=palette_with_alpha(picture.metadata), transparent=None)
     return picture.replace(shape=shape_of(*picture.frame_shape)) if len(picture.shape) == 4 else picture
@@ -68,12 +77,37 @@ def fit(picture: Picture, suffix: str) -> Picture:
 def write(file: BinaryIO, picture: Picture, suffix: str, context: Context, **options: Any) -> None:
     """Write with a `method` and other keywords of `imcodec.encode`."""
     method = options.pop("method", SUFFIX_METHODS[suffix])
-    if method == "jls" and picture.metadata.palette is not None:
+    if method != "jls":
+        picture = planar.to_planes(picture)
+    elif picture.metadata.palette is not None:
         picture = palette_record.to_colors(picture)
-    options |= {"bits": picture.bits, "threads": context.threads, "metadata": picture.metadata}
-    if len(picture.shape) < 4:
-        imcodec.imwrite(file, picture.array(), method, progress=context.progress, **options)
+    shape, axes = picture.dimensions if picture.dimensions and method != "jls" else (picture.shape, None)
+    options |= {"axes": axes, "bits": picture.bits, "threads": context.threads, "metadata": picture.metadata}
+    frames = picture.frames()
+    if picture.count == 1 or picture.count * picture.frame_bytes <= _room(context):
+        imcodec.imwrite(file, _gathered(frames, shape, picture, context), method, progress=context.progress, **options)
         return
     with imcodec.StackWriter(file, method, **options) as stack:
-        for frame in picture.frames():
-            stack.write(frame, progress=context.progress)
+        for _ in range(shape[0]):
+            stack.write(_gathered(frames, shape[1:], picture, context), progress=context.progress)
+
+
+def _room(context: Context) -> int:
+    return _MOST_BYTES_GATHERED if context.max_bytes is None else min(context.max_bytes, _MOST_BYTES_GATHERED)
+
+
+def _gathered(frames: Iterator[np.ndarray], shape: tuple[int, ...], picture: Picture, context: Context) -> np.ndarray:
+    """The next of a picture's frames, as many as fill an array of a shape. A large one lies in a temporary file."""
+    count = math.prod(shape) // math.prod(picture.frame_shape)
+    if count == 1:
+        return np.asarray(next(frames), picture.dtype).reshape(shape)
+    if count * picture.frame_bytes <= _room(context):
+        context.admit(count * picture.frame_bytes)
+        return np.fromiter(frames, np.dtype((picture.dtype, picture.frame_shape)), count).reshape(shape)
+    import tempfile  # slow to import, and seldom needed
+
+    with tempfile.TemporaryFile() as spill:
+        for frame in itertools.islice(frames, count):
+            spill.write(np.ascontiguousarray(frame, picture.dtype).data)
+        spill.flush()
+        return np.memmap(spill, picture.dtype, "r", shape=shape)

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from imcodec._core.metadata import NO_METADATA, Metadata
 from imcodec._core.samples import SAMPLE_TYPES
 from imcodec._core.workers import Progress
 
-REDUCED_COPIES = "its reduced-resolution copies are not kept"
 PACK_HINT = "'imcodec pack' keeps whole files, byte for byte"
+
+_NAMES_SHOWN = 8
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -65,6 +66,11 @@ class Dimensions(NamedTuple):
     def stack_shape(self) -> tuple[int, ...]:
         """The shape of a picture whose frames are the planes."""
         return (math.prod(self.leading), *self.plane) if self.leading else self.shape
+
+    def with_channels(self, channels: int) -> "Dimensions":
+        """Those of planes with another number of interleaved channels."""
+        shape = (*self.leading, *shape_of(*self.plane[:2], channels))
+        return Dimensions(shape, f"{self.axes[: len(self.leading)]}yxs"[: len(shape)])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -116,6 +122,17 @@ class Picture:
     def is_planar(self) -> bool:
         return self.dimensions is not None and self.dimensions.plane[2] < self.channels
 
+    def plain_dimensions(self, planar: bool = False) -> Dimensions:
+        """Those that say no more than the frames do, as tifffile gives them to pages without a description."""
+        height, width, channels = self.frame_shape
+        shape = (channels, height, width) if planar else shape_of(height, width, channels)
+        axes = "syx" if planar else "yxs"[: len(shape)]
+        return Dimensions((self.count, *shape), f"i{axes}") if self.count > 1 else Dimensions(shape, axes)
+
+    @property
+    def array_dimensions(self) -> Dimensions:
+        return self.dimensions or self.plain_dimensions()
+
     def frames(self) -> Iterator[np.ndarray]:
         """Each frame as `(height, width, channels)`."""
         return (frame.reshape(self.frame_shape) for frame in self.read(range(self.count)))
@@ -141,10 +158,7 @@ class Picture:
             return new
         if self.is_planar or (new.count, new.frame_shape[:2]) != (self.count, self.frame_shape[:2]):
             return dataclasses.replace(new, dimensions=None)
-        shape = (*old.leading, *shape_of(*new.frame_shape))
-        return dataclasses.replace(
-            new, dimensions=Dimensions(shape, f"{old.axes[: len(old.leading)]}yxs"[: len(shape)])
-        )
+        return dataclasses.replace(new, dimensions=old.with_channels(new.channels))
 
     def with_metadata(self, **changes: Any) -> "Picture":
         return self.replace(metadata=dataclasses.replace(self.metadata, **changes))
@@ -206,6 +220,12 @@ def unsigned_type(bits: int) -> np.dtype:
 def trailing_bytes(rest: bytes) -> tuple[str, ...]:
     """For `Picture.lost`, the name of what follows an image in its file, unless that is only padding."""
     return (f"the {len(rest):,} bytes after the image",) if rest.strip(b"\0\xff\r\n") else ()
+
+
+def some_of(names: Sequence[str]) -> str:
+    """A list for a message, which stays short however many names there are."""
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def decode_text(data: bytes) -> str:

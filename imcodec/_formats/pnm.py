@@ -14,9 +14,8 @@ import numpy as np
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
 from imcodec._formats.adapting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
-from imcodec._formats.metadata_losses import SPELLING
 from imcodec._formats.picture import Context, Picture, one_frame, shape_of, trailing_bytes, unsigned_type
-from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC
+from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC, SPELLING
 
 _CHANNELS = {".pbm": (1,), ".pgm": (1,), ".ppm": (3,), ".pnm": (1, 3)}
 _TUPLE_TYPES = {"gray": b"GRAYSCALE", "rgb": b"RGB", "cmyk": b"CMYK", "ycbcr": b"YCBCR", "lab": b"LAB", "hsv": b"HSV"}

@@ -1,7 +1,8 @@
 """Which module handles which format: known by content when reading, and by suffix when writing.
 
 A format's module is imported when it is first needed. Each has `read(file, context) -> list[Picture]`, and those
-that write have `fit(picture, suffix) -> Picture` and `write(file, picture, suffix, context)`.
+that write have `fit(picture, suffix) -> Picture` and `write(file, picture, suffix, context)`. TIFF has
+`read_picture(file, context, frame)` in place of `read`, since what it loses depends on the page that is chosen.
 """
 
 import importlib
@@ -10,16 +11,15 @@ import re
 from types import ModuleType
 from typing import BinaryIO
 
-from imcodec._api.sniffing import is_jpeg_ls
+from imcodec._api.sniffing import IMC_MAGIC, is_jpeg_ls
 from imcodec._api.writing import SUFFIX_METHODS
 from imcodec._core.errors import TruncatedError, UnsupportedError
 from imcodec._formats import stacks, unread
 from imcodec._formats.picture import PACK_HINT, Context, Picture
-from imcodec._imc.names import MAGIC
 
 _HEAD_SIZE = 512
 _SIGNATURES = {
-    "native": re.escape(MAGIC),
+    "native": re.escape(IMC_MAGIC),
     "jpeg": rb"\xff\xd8\xff",
     "jpeg2000": rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51",
     "fits": rb"SIMPLE  =",
@@ -36,7 +36,6 @@ _SUFFIXES = {
     **dict.fromkeys((".dcm", ".dicom"), "dicom"),
     ".npy": "npy",
 }
-UNREAD_SUFFIXES = unread.SUFFIXES
 
 
 def module(name: str) -> ModuleType:
@@ -92,7 +91,7 @@ def is_of_format(file: BinaryIO, suffix: str) -> bool:
         return False
     if name == "native":
         file.seek(0)
-        return (file.read(len(MAGIC)) == MAGIC) == (SUFFIX_METHODS[suffix] != "jls")
+        return (file.read(len(IMC_MAGIC)) == IMC_MAGIC) == (SUFFIX_METHODS[suffix] != "jls")
     return True
 
 
@@ -103,8 +102,13 @@ def read_picture(file: BinaryIO, context: Context, frame: int | None = None) -> 
     if name is None:
         if not file.read(1):
             raise TruncatedError("the file is empty")
-        raise UnsupportedError(f"not an image file of any format that can be read; {PACK_HINT}")
-    parts = module(name).read(file, context)
-    picture = stacks.join(parts) if frame is None else stacks.select(parts, frame)
+        if is_unread_name(str(getattr(file, "name", ""))):
+            raise UnsupportedError(f"images of this format cannot be converted; {PACK_HINT}")
+        raise UnsupportedError("not an image file of any format that can be read")
+    if name == "tiff":
+        picture = module(name).read_picture(file, context, frame)
+    else:
+        parts = module(name).read(file, context)
+        picture = stacks.join(parts) if frame is None else stacks.select(parts, frame)
     context.admit(picture.frame_bytes)
     return picture

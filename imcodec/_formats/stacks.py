@@ -1,6 +1,5 @@
 """Between the separate images of one file, such as the pages of a TIFF, and one stack."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +9,7 @@ from imcodec._core.errors import InputError, UnsupportedError
 from imcodec._formats.adapting import apply_palette
 from imcodec._formats.metadata_losses import lost_metadata
 from imcodec._formats.picture import Picture, shape_of
-from imcodec._formats.text_keys import EXTRA_SAMPLES, OF_WHOLE_STACK, PHOTOMETRIC
+from imcodec._formats.text_keys import EXTRA_SAMPLES, LATER_PAGES, OF_WHOLE_STACK, PHOTOMETRIC, STACK_DESCRIPTION
 
 
 def join(parts: Sequence[Picture]) -> Picture:
@@ -63,14 +62,23 @@ def select(parts: Sequence[Picture], frame: int) -> Picture:
         index -= part.count
     else:
         raise InputError(f"there is no frame {frame}; the last is {frame - index - 1}")
-    stale = OF_WHOLE_STACK if len(parts) > 1 or part.count > 1 else ()
-    text = {key: value for key, value in part.metadata.text.items() if key not in stale}
-    return part.replace(
-        shape=shape_of(*part.frame_shape),
+    if len(parts) == 1 and part.count == 1:
+        return part
+    if index and LATER_PAGES in part.metadata.text:
+        part = part.losing("the frame's own TIFF tags (it has those of the first)")
+    return one_of_many(part, index)
+
+
+def one_of_many(picture: Picture, index: int) -> Picture:
+    """A frame of a picture that is a stack or a part of one, without what is true only of the whole."""
+    if STACK_DESCRIPTION in picture.metadata.text:
+        picture = picture.losing("the description of the whole stack")
+    frame = picture.with_text(dict.fromkeys(OF_WHOLE_STACK)).replace(
+        shape=shape_of(*picture.frame_shape),
         dimensions=None,
-        read=lambda frames: part.read(range(index, index + len(frames))),
-        metadata=dataclasses.replace(part.metadata, text=text),
+        read=lambda frames: picture.read(range(index, index + len(frames))),
     )
+    return frame.replace(dimensions=frame.plain_dimensions(planar=True)) if picture.is_planar else frame
 
 
 def first_frames(picture: Picture, count: int) -> Picture:

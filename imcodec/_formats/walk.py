@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from imcodec._core.atomic import is_draft
-from imcodec._formats.registry import UNREAD_SUFFIXES, for_suffix, identify
+from imcodec._formats.registry import for_suffix, identify, is_unread_name
 
 
 def _raise(error: OSError) -> None:
@@ -44,8 +44,7 @@ def is_image(path: Path, only: str | None = None) -> bool:
         return False
     if is_draft(path.name):
         return False
-    suffix = path.suffix.lower()
-    named = "unread" if suffix in UNREAD_SUFFIXES else for_suffix(suffix)
+    named = "unread" if is_unread_name(path.name) else for_suffix(path.suffix.lower())
     if wanted(named) and not path.name.startswith("._"):  # macOS keeps attributes in "._"
         return True
     try:

@@ -19,7 +19,7 @@ from tests.formats.support import (
     read,
     through,
 )
-from tests.support import SHARED, make_image, needs_shared
+from tests.support import SHARED, assert_same, make_image, needs_shared
 
 KINDS = [(1, bits) for bits in (1, 2, 4)] + [(channels, bits) for channels in (1, 2, 3, 4) for bits in (8, 16)]
 
@@ -109,10 +109,8 @@ def with_rows(change):
     "change",
     [
         lambda data: zlib.compress(zlib.decompress(data)[:-25]),  # a whole row, which Pillow would leave black
-        lambda data: zlib.compress(zlib.decompress(data) + bytes(25)),
         lambda data: zlib.compress(b"\x07" + zlib.decompress(data)[1:]),
         lambda data: data[:-1] + bytes([data[-1] ^ 1]),
-        lambda data: data[:-4],
     ],
 )
 def test_bad_image_data_are_refused(change):
@@ -120,9 +118,58 @@ def test_bad_image_data_are_refused(change):
         read(with_rows(change)).array()
 
 
-def test_an_index_outside_the_palette_is_refused():
-    with pytest.raises(imcodec.CorruptError, match="outside"):
-        read(png_bytes(np.array([[0, 3]]), 8, palette=[(1, 2, 3), (4, 5, 6)])).array()
+@pytest.mark.parametrize(
+    ("spoil", "note"),
+    [
+        (lambda: with_rows(lambda data: zlib.compress(zlib.decompress(data) + bytes(25))), "more image data"),
+        (lambda: with_rows(lambda data: data + b"spare"), "more image data"),
+        (lambda: with_rows(lambda data: data[:-4]), "lack their checksum"),
+        (lambda: with_rows(bytes)[:-12], "lacks its IEND"),
+        (lambda: with_rows(bytes)[:-1] + b"?", "IEND chunk is damaged"),
+        (lambda: with_rows(bytes) + b"a second file", "13 bytes after"),
+        (lambda: with_chunks([(b"tEXt", b"key\0value")]).replace(b"value", b"other"), "damaged tEXt"),
+        (lambda: with_chunks([(b"pHYs", b"short")]), "invalid or oversized pHYs"),
+    ],
+)
+def test_a_flaw_that_spares_the_pixels_gets_a_note(spoil, note):
+    stored, notes = convert(spoil(), ".imc")
+    assert_same(imcodec.decode(stored), make_image((8, 8, 3)))
+    assert note in notes
+
+
+def test_an_index_outside_the_palette_is_black_as_in_libpng():
+    stored, notes = convert(png_bytes(np.array([[0, 3]]), 8, palette=[(1, 2, 3), (4, 5, 6)]), ".imc")
+    assert imcodec.decode(stored).tolist() == [[[1, 2, 3], [0, 0, 0]]]
+    assert imcodec.decode(stored, apply_palette=False).tolist() == [[0, 3]]
+    assert "beyond its palette" in notes
+
+
+def with_chunks(before=(), after=()):
+    header, *rows, end = png_chunks(with_rows(bytes))
+    return png_from_chunks([header, *before, *rows, *after, end])
+
+
+@pytest.mark.parametrize("suffix", [".jls", ".imc"])
+@pytest.mark.parametrize(
+    "chunk",
+    [
+        (b"tEXt", b"settings\0" + b"gain=3;" * 20_000),
+        (b"zTXt", b"short\0\0" + zlib.compress(b"text")),
+        (b"iTXt", b"plain\0\0\0\0\0text"),
+        (b"iTXt", b"title\0\0\0de\0Titel\0text"),
+        (b"iCCP", b"My profile\0\0" + zlib.compress(bytes(200))),
+    ],
+    ids=lambda chunk: chunk[1][:5].decode(),
+)
+def test_a_chunk_returns_in_the_form_that_it_had(chunk, suffix):
+    assert chunk in png_chunks(through(with_chunks([chunk]), suffix, ".png"))
+
+
+def test_an_unknown_chunk_keeps_its_side_of_the_image_unless_it_is_unsafe_to_copy():
+    data = with_chunks([(b"beFr", b"before")], [(b"idXX", b"offsets"), (b"afTr", b"after")])
+    returned, notes = convert(through(data, ".jls"), ".png")
+    assert list(dict(png_chunks(returned))) == [b"IHDR", b"beFr", b"IDAT", b"afTr", b"IEND"]
+    assert "PNG idXX chunk" in notes
 
 
 def test_a_huge_header_is_refused_before_any_allocation():

@@ -47,7 +47,6 @@ def test_headers_and_samples(data, expected):
         (b"P5 0 2 255 ", "above 0"),
         (b"P5 1 1 65536 ..", "maxval"),
         (b"P5 1 1 9 \x0a", "above"),
-        (b"P5 1 1 255 ab", "not another image"),
         (b"P2 2 1 9 1", "1 samples"),
         (b"P2 1 1 9 \n", "0 samples"),
         (b"P2 1 1 9 1 2", "2 samples"),
@@ -107,3 +106,15 @@ def test_what_a_kind_cannot_hold_is_refused(shape, dtype, suffix, message):
 def test_a_header_with_the_line_ends_of_windows_shifts_no_sample(samples):
     assert read(b"P5\r\n2 1\r\n255\r\n" + samples).array().tobytes() == samples
     assert read(b"P5\r2 1\r255\r" + samples).array().tobytes() == samples
+
+
+def test_bytes_after_the_last_image_are_named():
+    picture = read(b"P5 1 1 255 abc")
+    assert (picture.array().tolist(), picture.lost) == ([[97]], ("the 2 bytes after the image",))
+
+
+@pytest.mark.parametrize("suffix", [".jls", ".imc"])
+@pytest.mark.parametrize("line", [b"", b"TUPLTYPE BANDS\n"])
+def test_a_pam_file_gains_no_alpha(line, suffix):
+    data = b"P7\n#note\nWIDTH 1\nHEIGHT 1\nDEPTH 4\nMAXVAL 255\n%bENDHDR\n\1\2\3\4" % line
+    assert through(data, suffix, ".pam") == data

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from imcodec._api.writing import METHODS, SUFFIX_METHODS
 from imcodec._cli import arguments
 from imcodec._cli.terminal import UsageError
-from imcodec._core.errors import UnsupportedError
+from imcodec._core.axes import check_axes
+from imcodec._core.errors import InputError, UnsupportedError
 from imcodec._core.info import Presets
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ def add_parser(subparsers: Any) -> None:
     add("destination", metavar="DST", help="a file, a folder, or - for standard output")
     add("--to", metavar="FORMAT", help="the suffix of the format for a folder or a pipe, such as png (default: jls)")
     add("-m", "--method", choices=METHODS, help="jls writes .jls; fast (the default for .imc) and dense write .imc")
-    add("--bits", type=arguments.integer(1, 16), metavar="N", help="the samples' true depth; values are not scaled")
+    add("--bits", type=arguments.integer(1, 64), metavar="N", help="the samples' true depth; values are not scaled")
+    add("--axes", type=_axes, metavar="AXES", help="a letter for each axis of a .npy source, such as zyx or tcyx")
     add("--frame", type=arguments.integer(0), metavar="N", help="convert only this frame or page, counted from 0")
     add("--decompress", action="store_true", help="write uncompressed DICOM, whatever the source's transfer syntax")
     add("-f", "--force", action="store_true", help="overwrite existing targets")
@@ -72,6 +74,13 @@ def _presets(text: str) -> Presets:
     if not all(pairs):
         raise argparse.ArgumentTypeError(f"must be like t1=9,reset=31, with names from {', '.join(_PRESETS)}")
     return Presets(**{pair[1]: int(pair[2]) for pair in pairs if pair})
+
+
+def _axes(text: str) -> str:
+    try:
+        return check_axes(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _flag(name: str) -> str:
@@ -109,6 +118,7 @@ def _request(args: argparse.Namespace, into_folder: bool) -> "Request":
         suffix=suffix,
         options=options,
         frame=args.frame,
+        axes=args.axes,
         bits=args.bits,
         decompress=args.decompress,
         verify=not args.no_verify,
@@ -121,8 +131,8 @@ def _request(args: argparse.Namespace, into_folder: bool) -> "Request":
             raise UsageError(f'{_flag(name)} needs a .jls target (method "jls"), not {suffix}')
     if args.decompress and (not dicom or options):
         raise UsageError("--decompress needs a .dcm target, and neither --method nor --near")
-    if dicom and (args.frame is not None or args.bits):
-        raise UsageError("--frame and --bits do not apply to a .dcm target")
+    if dicom and (args.frame is not None or args.bits or args.axes):
+        raise UsageError("--frame, --axes and --bits do not apply to a .dcm target")
     if request.format == "via_pillow":
         try:
             registry.module("via_pillow").check_target(suffix)

@@ -15,10 +15,9 @@ import numpy as np
 
 from imcodec._core.errors import CorruptError
 from imcodec._core.metadata import Metadata
-from imcodec._formats.metadata_losses import SPELLING
 from imcodec._formats.png.chunks import Chunk
 from imcodec._formats.png.rows import PALETTE, Header
-from imcodec._formats.text_keys import DURATIONS, PLAYS, POSTER
+from imcodec._formats.text_keys import DURATIONS, PLAYS, POSTER, SPELLING
 
 ANIMATION_CHUNKS = (b"acTL", b"fcTL", b"fdAT")
 

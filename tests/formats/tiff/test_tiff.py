@@ -7,32 +7,15 @@ from PIL import Image
 from PIL.TiffImagePlugin import IFDRational
 
 import imcodec
-from imcodec._formats import tiff
+from imcodec._formats.tiff import writing
 from tests.formats.support import convert, npy_bytes, pillow_bytes, read, through
+from tests.formats.tiff.support import opened, pages_bytes, tiff_bytes
 from tests.support import assert_same, make_image, run_python
 
 STACK = make_image((24, 7), 16, "noise").reshape(4, 6, 7)
 
 
-def tiff_bytes(samples, **options):
-    buffer = io.BytesIO()
-    tifffile.imwrite(buffer, samples, **options)
-    return buffer.getvalue()
-
-
-def opened(data):
-    return tifffile.TiffFile(io.BytesIO(data))
-
-
-def pages_bytes(*pages):
-    buffer = io.BytesIO()
-    with tifffile.TiffWriter(buffer) as writer:
-        for samples, options in pages:
-            writer.write(samples, metadata=None, **options)
-    return buffer.getvalue()
-
-
-@pytest.mark.parametrize("dtype", ["bool", "uint8", "int8", "uint16", "int16"])
+@pytest.mark.parametrize("dtype", ["bool", "uint8", "int8", "uint16", "int16", "uint32", "int64", "float32"])
 @pytest.mark.parametrize(
     "shape", [(5, 9), (1, 1), (5, 9, 2), (5, 3, 3), (3, 9, 4), (5, 9, 7), (3, 4, 3, 1), (2, 5, 9, 3)]
 )
@@ -40,8 +23,8 @@ def test_every_type_and_shape_survives(dtype, shape):
     noise = make_image((int(np.prod(shape)), 1), 16, "noise").reshape(shape)
     image = noise % 2 == 1 if dtype == "bool" else noise.astype(dtype)
     data, notes = convert(npy_bytes(image), ".tif")
-    np.testing.assert_array_equal(opened(data).asarray().reshape(shape), image)
-    np.testing.assert_array_equal(read(data).array(), image)
+    np.testing.assert_array_equal(opened(data).asarray(), image)
+    np.testing.assert_array_equal(read(data).whole(), image)
     assert bool(notes) == (dtype == "bool" and shape[2:] not in ((), (3, 1)))
 
 
@@ -58,7 +41,7 @@ def test_every_type_and_shape_survives(dtype, shape):
 def test_16_bit_colour_is_read_in_any_layout(options):
     image = make_image((20, 21, 3), 16, "noise")
     stored = np.moveaxis(image, -1, 0) if "planarconfig" in options else image
-    data = tiff_bytes(stored, photometric="rgb", **options)
+    data = tiff_bytes(stored, photometric="rgb", metadata=None, software=False, **options)
     assert_same(read(data).array(), image)
     assert read(data).metadata == imcodec.Metadata()
 
@@ -136,7 +119,8 @@ def test_a_hyperstack_keeps_its_axes(kind, truncate):
     options = {kind: True, "truncate": truncate and kind != "ome", "byteorder": ">"}
     labels = {"Labels": list("abcd")} if kind == "imagej" else {}
     stored = through(tiff_bytes(volume, metadata={"axes": "TZYX", **labels}, **options), ".imc")
-    assert_same(imcodec.decode(stored), STACK[..., None])
+    assert_same(imcodec.decode(stored), volume)
+    assert imcodec.info(stored).axes == "tzyx"
     returned = opened(through(stored, ".tif"))
     assert returned.series[0].axes == "TZYX"
     assert_same(returned.asarray(), volume)
@@ -148,14 +132,17 @@ def test_a_volume_in_one_page_is_a_stack():
 
 
 def test_one_frame_drops_the_description_of_the_stack():
-    data = through(convert(tiff_bytes(STACK, imagej=True), ".imc", frame=2)[0], ".tif")
+    stored, notes = convert(tiff_bytes(STACK, imagej=True), ".imc", frame=2)
+    assert "tags that only its first page has (ImageDescription)" in notes
+    assert "the whole stack" in convert(through(tiff_bytes(STACK, imagej=True), ".imc"), ".tif", frame=2)[1]
+    data = through(stored, ".tif")
     assert_same(opened(data).asarray(), STACK[2])
     assert not opened(data).is_imagej
 
 
 @pytest.mark.parametrize("limit", [1 << 32, 0], ids=["classic", "big"])
 def test_metadata_survives_from_jpeg_to_tiff_and_back(limit, monkeypatch):
-    monkeypatch.setattr(tiff, "_CLASSIC_LIMIT", limit)
+    monkeypatch.setattr(writing, "_CLASSIC_LIMIT", limit)
     exif = Image.Exif()
     exif.update({271: "Maker", 274: 6, 270: "A description", 282: 300.0, 283: 300.0, 296: 2})
     exif.get_ifd(34665)[33434] = IFDRational(1, 4)
@@ -184,9 +171,13 @@ def test_pages_of_different_shapes_are_refused_but_can_be_chosen():
     assert_same(read(data, frame=1).array(), STACK[1, :3])
 
 
-def test_what_differs_among_pages_is_reported():
+def test_what_differs_among_pages_is_kept_or_reported():
     data = pages_bytes((STACK[0], {"description": "one"}), (STACK[1], {"description": "two"}))
-    assert "after the first: text 'Description'" in convert(data, ".imc")[1]
+    stored = through(data, ".imc")
+    assert [page.description for page in opened(through(stored, ".tif")).pages] == ["one", "two"]
+    assert "tags of later pages" in convert(data, ".npy")[1]
+    assert opened(convert(data, ".tif", frame=1)[0]).pages[0].description == "two"
+    assert "the frame's own TIFF tags" in convert(stored, ".tif", frame=1)[1]
 
 
 def test_pages_with_different_palettes_keep_their_colours():
@@ -200,7 +191,7 @@ def test_previews_are_left_out_with_a_note_but_full_images_within_a_page_are_not
     for pages in ([(STACK[0], {}), small], [(STACK[0], {"subifds": 1}), small]):
         picture = read(pages_bytes(*pages))
         assert_same(picture.array(), STACK[0])
-        assert "reduced-resolution" in picture.notes[0]
+        assert "reduced-resolution" in picture.lost[0]
     assert_same(read(pages_bytes((STACK[0], {"subifds": 1}), (STACK[1], {}))).array(), STACK[:2, ..., None])
 
 
@@ -220,10 +211,9 @@ def test_a_cut_stack_never_passes_for_a_shorter_one(options):
     assert refused > 30
 
 
-@pytest.mark.parametrize("dtype", ["float32", "uint32"])
-def test_wide_samples_are_refused(dtype):
-    with pytest.raises(imcodec.UnsupportedError, match=dtype):
-        read(tiff_bytes(STACK[0].astype(dtype)))
+def test_complex_samples_are_refused():
+    with pytest.raises(imcodec.UnsupportedError, match="complex64"):
+        read(tiff_bytes(STACK[0].astype("complex64")))
 
 
 def test_a_plain_install_reads_and_writes_16_bit_colour_and_names_the_extra(tmp_path):
@@ -250,7 +240,8 @@ def test_a_description_before_that_of_tifffile_is_kept():
     assert opened(data).pages[0].description1
     assert opened(through(data, ".imc", ".tif")).pages[0].description == "Box 7, sheet 2"
     data = tiff_bytes(make_image((4, 5)), description="Box 7", metadata={"lens": 50})
-    assert "Description" in convert(through(data, ".imc"), ".tif")[1]
+    page = opened(through(data, ".imc", ".tif")).pages[0]
+    assert (page.description, page.description1) == ("Box 7", '{"shape": [4, 5], "lens": 50}')
 
 
 def test_pages_whose_values_mean_different_colours_make_no_stack():
@@ -260,5 +251,47 @@ def test_pages_whose_values_mean_different_colours_make_no_stack():
 
 
 def test_a_palette_beside_alpha_is_not_dropped():
-    with pytest.raises(imcodec.UnsupportedError, match="palette and further channels"):
-        read(pillow_bytes(Image.new("P", (4, 4)).convert("PA"), "TIFF"))
+    image = Image.fromarray(make_image((4, 4, 3), content="noise")).quantize().convert("PA")
+    returned = Image.open(io.BytesIO(through(pillow_bytes(image, "TIFF"), ".imc", ".tif")))
+    assert (returned.mode, returned.convert("RGBA").tobytes()) == ("PA", image.convert("RGBA").tobytes())
+
+
+@pytest.mark.parametrize("suffix", [".imc", ".jls"])
+@pytest.mark.parametrize(("bands", "photometric"), [(3, "rgb"), (4, "separated"), (6, "minisblack")])
+def test_planes_return_as_planes(suffix, bands, photometric):
+    planes = np.moveaxis(make_image((5, 7, bands), 16, "noise"), -1, 0)
+    data = tiff_bytes(planes, photometric=photometric, planarconfig="separate", metadata=None)
+    stored = through(data, suffix)
+    assert_same(imcodec.decode(stored), planes if suffix == ".imc" else np.moveaxis(planes, 0, -1))
+    page = opened(through(stored, ".tif")).pages[0]
+    assert (page.photometric.name.lower(), page.axes) == (photometric, "SYX")
+    assert_same(page.asarray(), planes)
+    if photometric == "rgb":
+        assert_same(read(through(stored, ".png")).array(), np.moveaxis(planes, 0, -1))
+
+
+def test_an_array_whose_rows_are_pages_keeps_its_axes_and_its_pages():
+    volume = make_image((6, 4, 5), 16, "noise").reshape(2, 3, 4, 5)
+    stored = through(tiff_bytes(volume, photometric="minisblack", metadata={"axes": "ZYXC"}), ".imc")
+    assert imcodec.info(stored).axes == "zyxc"
+    assert_same(imcodec.decode(stored), volume)
+    returned = opened(through(stored, ".tif"))
+    assert [page.shape for page in returned.pages] == [(4, 5)] * 6
+    assert_same(returned.asarray(), volume)
+
+
+def test_a_stack_that_has_its_shape_only_as_a_description_gets_it_back():
+    text = {"tiff:ImageDescription": '{"shape": [2, 2, 6, 7], "axes": "TZYX"}'}
+    returned = opened(through(imcodec.encode(STACK[..., None], "fast", metadata={"text": text}), ".tif"))
+    assert returned.series[0].axes == "TZYX"
+    assert_same(returned.asarray(), STACK.reshape(2, 2, 6, 7))
+
+
+def test_no_predictor_is_written_since_older_imagej_ignores_it():
+    assert {page.predictor for page in opened(through(tiff_bytes(STACK, imagej=True), ".tif")).pages} == {1}
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tga", ".pam"])
+def test_a_band_that_a_viewer_would_take_for_alpha_is_named(suffix):
+    data = tiff_bytes(make_image((4, 5, 4)), photometric="rgb", extrasamples=["unspecified"])
+    assert "last channel is not alpha" in convert(data, suffix)[1]

@@ -23,12 +23,6 @@ def patched(data, offset, layout, *values):
     return bytes(data)
 
 
-def fits(*shape):
-    fields = {"SIMPLE": "T", "BITPIX": 8, "NAXIS": len(shape)} | {f"NAXIS{n}": v for n, v in enumerate(shape, 1)}
-    cards = [f"{key:8}= {value:>20}" for key, value in fields.items()]
-    return "".join(card.ljust(80) for card in (*cards, "END")).ljust(2880).encode() + bytes(2880)
-
-
 def psd(channels):
     return b"8BPS" + struct.pack(">H6xHIIHH", 1, channels, 2, 2, 8, 3) + bytes(14 + 4 * channels)
 
@@ -62,12 +56,8 @@ def dds(offset, *words):
         lambda: pillow_bytes(IMAGE, "SGI", bpc=2),
         lambda: pillow_bytes(Image.new("RGB", (32, 32)), "ICO"),
         lambda: icon(imagecodecs.png_encode(make_image((16, 16, 4), 16))),
-        lambda: imagecodecs.jpeg2k_encode(make_image((32, 32, 3), 16)),
-        lambda: imagecodecs.jpeg2k_encode(make_image((32, 32), 12), bitspersample=12),
         lambda: imagecodecs.avif_encode(make_image((16, 16, 3), 10), bitspersample=10, speed=10),
         lambda: pillow_bytes(Image.new("F", (2, 2)), "PPM"),
-        lambda: fits(4, 5, 3),
-        lambda: fits(4, 5) * 2,
         lambda: psd(5),
         lambda: dds(112, 0xFE00),
         lambda: dds(92, 0x3FF, 0x3FF << 10, 0x3FF << 20, 3 << 30),
@@ -81,23 +71,24 @@ def test_a_loss_of_samples_is_refused(make):
 @pytest.mark.parametrize(
     ("make", "note"),
     [
-        (lambda: fits(4, 5, 1), "only its pixels"),
-        (lambda: psd(3), "only its pixels"),
+        (lambda: psd(3), "PSD header"),
         (lambda: dds(28, 3), "reduced-resolution"),
         (lambda: bitmap(16, bytes(8)), "scaled to 8"),
         (lambda: pillow_bytes(IMAGE, "GIF")[:-1] + b"!\xff\x0bXMP DataXMP\0;", "XMP"),
-        (lambda: pillow_bytes(IMAGE, "JPEG2000") + box(b"xml ", b"<a/>"), "XML"),
+        (lambda: pillow_bytes(IMAGE, "JPEG2000") + box(b"xml ", b"<a/>"), "xml"),
         (lambda: pillow_bytes(IMAGE, "JPEG", progressive=True, comment=b"\xff\xd9") + b"video", "the 5 bytes after"),
     ],
 )
 def test_any_other_loss_gets_a_note(make, note):
-    (found,) = read(make()).notes
+    picture = read(make())
+    (found,) = picture.notes + picture.lost
     assert note in found
 
 
 @pytest.mark.parametrize("name", ["BMP", "DIB", "DDS", "GIF", "JPEG", "JPEG2000", "TGA"])
 def test_a_plain_file_gets_none(name):
-    assert read(pillow_bytes(IMAGE, name) + bytes(3)).notes == ()
+    picture = read(pillow_bytes(IMAGE, name) + bytes(3))
+    assert picture.notes + picture.lost == ()
 
 
 @pytest.mark.parametrize("name", ["BMP", "DIB"])
@@ -146,3 +137,17 @@ def test_a_cameras_preview_is_no_frame_but_a_second_view_is():
     stored, notes = convert(patched(data, second_entry, "<I", 0x010001), ".jls")
     assert_same(imcodec.decode(stored), views[0])
     assert "reduced-resolution" in notes
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "look"),
+    [
+        ("QOI", {"colorspace": "sRGB"}, lambda data: data[13]),
+        ("QOI", {"colorspace": "linear"}, lambda data: data[13]),
+        ("TGA", {"id_section": b"hello"}, lambda data: Image.open(io.BytesIO(data)).info["id_section"]),
+        ("GIF", {"background": 3, "comment": b"hi"}, lambda data: (data[11], b"\2hi" in data)),
+    ],
+)
+def test_the_fields_of_a_small_header_return(name, options, look):
+    data = pillow_bytes(IMAGE, name, **options)
+    assert look(through(data, ".imc", f".{name.lower()}")) == look(data)

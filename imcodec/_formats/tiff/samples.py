@@ -1,0 +1,99 @@
+"""The samples of one page, as they are stored."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
+from imcodec._core.samples import full_bits
+from imcodec._formats import ifd
+from imcodec._formats.adapting import without_default_color
+from imcodec._formats.picture import Context, Picture, sample_type, shape_of
+from imcodec._formats.tiff import colors
+from imcodec._formats.tiff.errors import tifffile_errors
+from imcodec._formats.tiff.pages import Page
+from imcodec._formats.tiff.tags import tag_name
+
+_BYTE_COUNT_TAGS = {279, 325, 514}
+_INESSENTIAL_STORAGE_TAGS = {288, 289, 330}  # free space, and nested directories
+
+
+def page_picture(page: Page, context: Context, pageless_frames: int = 0) -> Picture:
+    """A picture with the samples and their meaning, but none of the descriptive tags.
+
+    ImageJ past 4 GB, MetaMorph and tifffile may give only a stack's first frame a page. The samples of the other
+    `pageless_frames` follow its own.
+    """
+    key = page.key
+    _check(page)
+    metadata = colors.from_page(key)
+    dtype = np.dtype(np.uint8) if metadata.palette is not None and key.dtype.kind == "b" else sample_type(key.dtype)
+
+    def read(frames: range) -> Iterator[np.ndarray]:
+        context.admit(key.nbytes)
+        if pageless_frames:
+            yield from (_channels_last(_plain_frame(page.library, frame))[0] for frame in frames)
+        else:
+            yield from _channels_last(_decode(page.library, context)).astype(dtype, copy=False)[
+                frames.start : frames.stop
+            ]
+
+    is_packed = isinstance(key.bitspersample, int) and dtype.kind != "f"
+    picture = Picture(
+        shape=shape_of(key.imagelength, key.imagewidth, key.samplesperpixel, key.imagedepth + pageless_frames),
+        dtype=dtype,
+        bits=key.bitspersample if is_packed else full_bits(dtype),
+        read=read,
+        metadata=metadata,
+        notes=tuple(_notes(page.library)),
+    )
+    return without_default_color(picture)
+
+
+def _check(page: Page) -> None:
+    key, offsets, counts = page.key, page.library.dataoffsets, page.library.databytecounts
+    for code in set(page.directory.dropped) & ifd.STORAGE_TAGS - _INESSENTIAL_STORAGE_TAGS:
+        raise CorruptError(f"the TIFF file's {tag_name(code)} tag is damaged")
+    if key.dtype is None:
+        raise UnsupportedError(f"TIFF samples of {key.bitspersample} bits in format {key.sampleformat} cannot be read")
+    if not all(isinstance(size, int) and size > 0 for size in key.shaped):
+        raise CorruptError("a page of the TIFF file has no valid size")
+    if not key.is_contiguous and not _BYTE_COUNT_TAGS & page.directory.tags.keys():
+        raise CorruptError("the TIFF file doesn't say how long its strips or tiles are")
+    if not offsets or len(offsets) != len(counts) or (len(offsets) < math.prod(key.chunked) and not key.is_contiguous):
+        raise CorruptError("the TIFF file lacks some of its strips or tiles")
+    if max(map(sum, zip(offsets, counts, strict=True))) > page.library.parent.filehandle.size:
+        raise TruncatedError("the TIFF file is cut short within its samples")
+
+
+def _notes(page: Any) -> Iterator[str]:
+    key = page.keyframe
+    if not all(page.dataoffsets) or not (all(page.databytecounts) or key.is_contiguous):
+        yield f"some of its {'tiles' if key.is_tiled else 'strips'} are absent, and are read as {key.nodata}"
+    if not isinstance(key.bitspersample, int):
+        yield f"its channels of {', '.join(map(str, key.bitspersample))} bits are scaled to one depth"
+
+
+def _decode(page: Any, context: Context) -> np.ndarray:
+    key = page.keyframe
+    with tifffile_errors():
+        if not any(page.dataoffsets):  # tifffile would read a single absent strip from the file's header
+            return np.full(key.shaped, key.nodata, key.dtype)
+        if key.is_tiled:
+            context.admit(math.prod(key.chunks) * key.dtype.itemsize)
+        return page.asarray(squeeze=False, maxworkers=context.threads)
+
+
+def _plain_frame(page: Any, frame: int) -> np.ndarray:
+    key, file = page.keyframe, page.parent.filehandle
+    file.seek(page.dataoffsets[0] + frame * key.nbytes)
+    if len(data := file.read(key.nbytes)) < key.nbytes:
+        raise TruncatedError(f"the TIFF file is cut short within frame {frame}")
+    return np.frombuffer(data, key.dtype.newbyteorder(page.parent.byteorder)).astype(key.dtype).reshape(key.shaped)
+
+
+def _channels_last(samples: np.ndarray) -> np.ndarray:
+    """From tifffile's (planes, depth, height, width, interleaved samples) to a stack."""
+    return np.moveaxis(samples, 0, -1).reshape(*samples.shape[1:4], -1)
