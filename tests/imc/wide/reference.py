@@ -80,7 +80,7 @@ class Payload:
 
     def multiples(self, shape, bits):
         step, divisor, fill, single, corrected = self.head("ddqBB")
-        assert 2**-60 <= step <= 2**60 and 1 <= divisor <= 2**60 and max(single, corrected) <= 1
+        assert divisor * 2**-120 <= step <= 2**60 and 1 <= divisor <= 2**60 and max(single, corrected) <= 1
         words = []
         for multiple in self.layer(shape, 32):
             value = (multiple - (multiple >> 31 << 32)) * step / divisor

@@ -16,7 +16,8 @@ from imcodec._imc.layout.wide.words import to_word
 Real = TypeVar("Real", np.float32, np.float64)
 
 LANES = 8
-LARGEST_STEP = 2.0**60  # and the largest divisor. The smallest step is its inverse.
+_LARGEST_STEP = 2.0**60  # and the largest divisor
+_SMALLEST_QUOTIENT = 2.0**-120  # of a step and its divisor
 FILL = -(1 << 31)  # the multiple that stands for a grid's fill value
 _LARGEST_MULTIPLE = 2.0**31 - 2
 ROUNDER = 1.5 * 2.0**52  # a sum with this has no bits left for a fraction
@@ -31,7 +32,7 @@ class Grid(NamedTuple):
     single: bool  # whether results are rounded to float32 on their way into a float64
 
     def is_valid(self) -> bool:
-        return 1 / LARGEST_STEP <= self.step <= LARGEST_STEP and 1 <= self.divisor <= LARGEST_STEP
+        return 1 <= self.divisor <= _LARGEST_STEP and _SMALLEST_QUOTIENT * self.divisor <= self.step <= _LARGEST_STEP
 
 
 def to_multiples(words: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray | None]:

@@ -8,6 +8,7 @@ from imcodec._core.bitstream import low_bits
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Const1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
+from imcodec._core.jit.vector import reinterpret, splat
 from imcodec._imc.layout.wide.multiples import ROUNDER, Grid
 from imcodec._imc.layout.wide.survey import Survey
 from imcodec._imc.layout.wide.words import FRACTION_BITS, wrapped
@@ -16,7 +17,7 @@ _FEWEST_VALUES = 8  # that can show a step
 _SINGLE_ZEROS = FRACTION_BITS[8] - FRACTION_BITS[4]
 _DECIMALS = np.array([10**places for places in range(1, 10)], np.float64)
 _LARGEST_MULTIPLE = 2.0**31
-_LARGEST_EXPONENT = 56  # of a value that can show a step, and the negative of the least
+_LEAST_EXPONENT, _LARGEST_EXPONENT = -120, 56  # of a value that can show a step; widened halves lie near the least
 
 
 class FoundGrid(NamedTuple):
@@ -99,10 +100,10 @@ def _read_floats(
     for i in range(words.size):
         word = get(words, i)
         exponent = ((word >> fraction_bits) & (2 * bias + 1)) - bias
-        if abs(exponent) < _LARGEST_EXPONENT:
+        if _LEAST_EXPONENT <= exponent <= _LARGEST_EXPONENT:
             significand = low_bits(word, fraction_bits) | 1 << fraction_bits
             zeros = trailing_zeros(significand)
-            magnitude = significand / (1 << fraction_bits) * (1 << max(exponent, 0)) / (1 << max(-exponent, 0))
+            magnitude = significand * _power_of_two(exponent - fraction_bits)
             put(values, count, -magnitude if word < 0 else magnitude)
             count, shared, finest = count + 1, min(shared, zeros), min(finest, exponent + zeros)
             exponents += exponent
@@ -138,6 +139,11 @@ def _approximate_step(values: Const1[np.float64], decimals: Const1[np.float64], 
         if _fits(values, 1 / get(decimals, i), precision):
             return 1 / get(decimals, i)
     return 0.0
+
+
+@inline
+def _power_of_two(exponent: int) -> float:
+    return reinterpret(splat((exponent + 1023) << 52, np.int64, 1), np.float64)[0]
 
 
 @inline
