@@ -17,16 +17,20 @@ from imcodec._core.errors import InputError
 _MAX_DICTIONARY = 16 << 20
 _BLOCK = 1 << 18
 _NOISE_RATIO = 0.96
+_SIGN_PROBES, _CLEARLY_LESS = 20_000, 0.8
 _MEMBER_OVERHEAD = 100  # bytes of ZIP headers
 
 
 class _Effort(NamedTuple):
-    xz_preset: int
+    xz: dict[str, int]  # its filter
     trial_share: float  # samples are also tried with xz, if it is estimated to take less than this share of .imc
     stores_noise: bool  # whether bytes that xz would hardly shrink, and slowly, are stored as they are
 
 
-EFFORTS = {"dense": _Effort(6, 1.2, False), "fast": _Effort(1, 0.8, True)}
+EFFORTS = {
+    "dense": _Effort({"id": lzma.FILTER_LZMA2, "preset": 6, "nice_len": 128}, 1.2, False),
+    "fast": _Effort({"id": lzma.FILTER_LZMA2, "preset": 1}, 0.8, True),
+}
 
 
 def encode_group(
@@ -46,11 +50,11 @@ def encode_group(
         number for number in others if effort.stores_noise and estimates[number] > _NOISE_RATIO * len(parts[number])
     }
     in_xz = [number for number in others if number not in plain]
-    stream = _compress([parts[number] for number in in_xz], effort.xz_preset, run, counted=True)
+    stream = _compress([parts[number] for number in in_xz], effort.xz, run, counted=True)
 
     costs = {number: len(imc) + _MEMBER_OVERHEAD for number, imc in coded.items()}
     if doubtful := [number for number, cost in costs.items() if estimates[number] < effort.trial_share * cost]:
-        trial = _compress([parts[number] for number in sorted(in_xz + doubtful)], effort.xz_preset, run, counted=False)
+        trial = _compress([parts[number] for number in sorted(in_xz + doubtful)], effort.xz, run, counted=False)
         if len(trial) < len(stream) + sum(costs[number] for number in doubtful):
             stream = trial
             for number in doubtful:
@@ -62,7 +66,7 @@ def encode_group(
 
 
 def _encode_samples(data: np.ndarray, layout: Layout, method: str, threads: int, run: Run) -> bytes:
-    samples = data.view(layout.dtype)
+    samples = _with_smoother_sign(data.view(layout.dtype), layout.shape[-1])
     if layout.tile is not None:
         (height, width), (row_width, channels) = layout.tile, layout.shape[-2:]
         samples = samples.reshape(-1, row_width // width, height, width * channels).swapaxes(1, 2)
@@ -71,11 +75,24 @@ def _encode_samples(data: np.ndarray, layout: Layout, method: str, threads: int,
     return encode(samples, method, axes=axes, threads=threads, progress=run.counting(len(data)))
 
 
-def _compress(parts: Sequence[np.ndarray], preset: int, run: Run, counted: bool) -> bytes:
+def _with_smoother_sign(samples: np.ndarray, channels: int) -> np.ndarray:
+    """Integers as signed or unsigned, whichever wraps around less. Headers often mistake it, those of MRC above all."""
+    if samples.dtype.kind == "f":
+        return samples
+    other = samples.view(samples.dtype.str.translate(str.maketrans("iu", "ui")))
+    step = len(samples) // _SIGN_PROBES | 1
+
+    def roughness(values: np.ndarray) -> float:
+        return np.abs(values[channels::step].astype(float) - values[:-channels:step]).sum()
+
+    return other if roughness(other) < _CLEARLY_LESS * roughness(samples) else samples
+
+
+def _compress(parts: Sequence[np.ndarray], settings: dict[str, int], run: Run, counted: bool) -> bytes:
     if not parts:
         return b""
     dictionary = min(max(sum(map(len, parts)), 4096), _MAX_DICTIONARY)
-    compressor = lzma.LZMACompressor(filters=[{"id": lzma.FILTER_LZMA2, "preset": preset, "dict_size": dictionary}])
+    compressor = lzma.LZMACompressor(filters=[{**settings, "dict_size": dictionary}])
     blocks = []
     for part in parts:
         for start in range(0, len(part), _BLOCK):

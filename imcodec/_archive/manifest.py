@@ -87,16 +87,16 @@ class Manifest:
     contents: list[Content] = dataclasses.field(default_factory=list)
 
 
-def dump(manifest: Manifest) -> bytes:
+def dump(manifest: Manifest, xz_settings: dict[str, int]) -> bytes:
     """The manifest's member. One that a reader would refuse raises LimitError."""
     stream = io.BytesIO()
-    with lzma.open(stream, "wb", filters=[{"id": lzma.FILTER_LZMA2, "preset": 3, "lc": 0, "pb": 0}]) as text:
+    with lzma.open(stream, "wb", filters=[{**xz_settings, "dict_size": _BLOCK, "pb": 0}]) as text:
         encode = json.JSONEncoder(separators=(",", ":")).encode
         for record in _records(manifest):
             text.write(_within_line_limit(f"{encode(record)}\n".encode()))
     compressed = stream.getvalue()
     _check_limits(compressed)
-    return b"imz %d %s\n" % (VERSION, hashlib.sha256(compressed).hexdigest().encode()) + compressed
+    return _first_line(compressed) + compressed
 
 
 def _records(manifest: Manifest) -> Iterator[dict[str, Any]]:
@@ -112,6 +112,16 @@ def _records(manifest: Manifest) -> Iterator[dict[str, Any]]:
         yield from (record("copy", file) for file in content.files[1:])
 
 
+def is_sound(member: bytes) -> bool:
+    """Whether a manifest is of our version, and matches its checksum."""
+    match = _FIRST_LINE.match(member)
+    return match is not None and match[0] == _first_line(member[match.end() :])
+
+
+def _first_line(compressed: bytes) -> bytes:
+    return b"imz %d %s\n" % (VERSION, hashlib.sha256(compressed).hexdigest().encode())
+
+
 def parse(member: bytes) -> Manifest:
     """Read a manifest, and check all that unpacking relies on."""
     if not (match := _FIRST_LINE.match(member)):
@@ -119,7 +129,7 @@ def parse(member: bytes) -> Manifest:
     if int(match[1]) != VERSION:
         raise UnsupportedError(f"the archive has version {int(match[1])}, which needs a newer imcodec")
     compressed = member[match.end() :]
-    if hashlib.sha256(compressed).hexdigest().encode() != match[2]:
+    if not is_sound(member):
         raise CorruptError("the manifest is damaged: its checksum does not match")
     parser, number = _Parser(), 0
     try:

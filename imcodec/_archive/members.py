@@ -13,7 +13,7 @@ from typing import BinaryIO, NamedTuple
 from imcodec._archive.identify import MANIFEST, ZIP_SIGNATURE
 from imcodec._core.errors import LimitError
 
-MANIFEST_COPY = f"{MANIFEST}-copy"
+MANIFEST_PARITY = f"{MANIFEST}-parity"
 MAX_MEMBER_BYTES = 256 << 20
 
 _HEADER = struct.Struct("<14xII4xHH")  # a member's local header: CRC-32, size, and the lengths of name and extra field

@@ -14,8 +14,9 @@ from imcodec._archive import finders, manifest, sources
 from imcodec._archive.encoding import EFFORTS, encode_group
 from imcodec._archive.identify import MANIFEST, SUFFIX
 from imcodec._archive.manifest import Content, Manifest, Piece
-from imcodec._archive.members import MANIFEST_COPY, writing_members
+from imcodec._archive.members import MANIFEST_PARITY, writing_members
 from imcodec._archive.names import Path, as_path, as_paths
+from imcodec._archive.parity import parity_of
 from imcodec._archive.planning import Input, Planner, packing_order
 from imcodec._archive.reader import Reader
 from imcodec._archive.running import Run
@@ -26,7 +27,7 @@ from imcodec._core.errors import Error, InputError
 from imcodec._core.workers import Progress
 
 _READING, _CODING = 0.05, 0.45  # shares of the progress; each is done once to pack and once to check
-_MANIFEST_COPY_SHARE = 0.01  # the most of an archive that a second manifest may take
+_PARITY_SHARE = 0.001  # of an archive
 
 
 class _Read(NamedTuple):
@@ -143,12 +144,13 @@ def _survey(files: Sequence[Source], run: Run) -> tuple[list[bytes], list[Input]
 
 
 def _write(file: BinaryIO, found: Sequence[Source], inputs: Sequence[Input], method: str, run: Run) -> None:
-    planner = Planner(sets_noise_apart=EFFORTS[method].stores_noise)
+    effort = EFFORTS[method]
+    planner = Planner(sets_noise_apart=effort.stores_noise)
     for one in inputs:
         planner.add(one)
         run.tick()
     folders, links = ([source.entry for source in found if source.kind == kind] for kind in ("folder", "link"))
-    listing = manifest.dump(Manifest(planner.groups, folders, links, [one.content for one in inputs]))
+    listing = manifest.dump(Manifest(planner.groups, folders, links, [one.content for one in inputs]), effort.xz)
 
     def encode(item: tuple[int, list[_Read]], threads: int) -> dict[str, bytes | memoryview]:
         group, reads = item
@@ -166,8 +168,7 @@ def _write(file: BinaryIO, found: Sequence[Source], inputs: Sequence[Input], met
         for members in groups:
             while members:
                 write(name := next(iter(members)), members.pop(name))
-        if len(listing) <= _MANIFEST_COPY_SHARE * file.tell():
-            write(MANIFEST_COPY, listing)
+        write(MANIFEST_PARITY, parity_of(listing, int(_PARITY_SHARE * file.tell())))
 
 
 def _reads(inputs: Sequence[Input]) -> Iterator[tuple[int, list[_Read]]]:

@@ -55,12 +55,12 @@ class _Slab(NamedTuple):
 
 
 def packing_order(file: Input) -> tuple:
-    """The key that brings the slices of a series together, in their order. Other files keep the order of the tree."""
+    """The key that brings the slices of a series together, in their order. Other files go first, by their suffixes."""
     if not file.samples:
-        return ()
+        return "", os.path.splitext(file.path)[1]
     first, (folder, name) = file.samples[0], os.path.split(file.path)
     counted_name = re.sub(r"[0-9]+", lambda number: number[0].zfill(20), name)  # so that 9 comes before 10
-    return first.series or folder, first.dtype.str, first.shape[1:], first.position, folder, counted_name
+    return first.series or folder or os.curdir, first.dtype.str, first.shape[1:], first.position, folder, counted_name
 
 
 class Planner:

@@ -5,11 +5,11 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
-from imcodec._archive import manifest
+from imcodec._archive import manifest, parity
 from imcodec._archive.decoding import decode_group
 from imcodec._archive.identify import MANIFEST
 from imcodec._archive.manifest import Content, Manifest
-from imcodec._archive.members import MANIFEST_COPY, Members
+from imcodec._archive.members import MANIFEST_PARITY, Members
 from imcodec._archive.running import Run
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 
@@ -34,16 +34,15 @@ class Reader:
         if MANIFEST not in members:
             members.search()
             members.damage["the ZIP directory does not list the manifest"] = None
-        copies = [members.read(name) for name in (MANIFEST, MANIFEST_COPY) if name in members]
-        if not copies:
+        if MANIFEST not in members and MANIFEST_PARITY not in members:
             if not self.size:
                 raise TruncatedError("the file is empty")
             raise UnsupportedError("not an .imz archive, or its manifest is lost")
-        for copy in copies[:-1]:
-            with contextlib.suppress(CorruptError, UnsupportedError):
-                return manifest.parse(copy)
-            members.damage["the first copy of the manifest is damaged"] = None
-        return manifest.parse(copies[-1])
+        data = members.read(MANIFEST)
+        if not manifest.is_sound(data) and MANIFEST_PARITY in members:
+            members.damage[f"the member {MANIFEST} is damaged"] = None
+            data = next(filter(manifest.is_sound, parity.repairs(data, members.read(MANIFEST_PARITY))), data)
+        return manifest.parse(data)
 
     @contextlib.contextmanager
     def restoring(self, contents: Sequence[Content], run: Run, share: float = 1) -> Iterator["Restorer"]:

@@ -31,7 +31,7 @@ def named_tops(paths: Sequence[str]) -> dict[str, str]:
     """Each path by the name that it gets in the archive, which is its last component."""
     tops: dict[str, str] = {}
     for path in paths:
-        os.stat(path)
+        os.lstat(path)
         name = names.stored(os.path.basename(os.path.abspath(path)))
         if not name:
             raise InputError(f"{path} has no name to be packed under; give the folders in it")
@@ -45,7 +45,7 @@ def walk(tops: dict[str, str], skip: Callable[[str, os.stat_result], bool]) -> I
     waiting = sorted(tops.items(), reverse=True)
     while waiting:
         name, path = waiting.pop()
-        status = os.stat(path, follow_symlinks=name in tops)
+        status = os.stat(path, follow_symlinks=name in tops and os.path.exists(path))
         if skip(path, status):
             continue
         entry = Entry(name, stat.S_IMODE(status.st_mode), status.st_mtime_ns)

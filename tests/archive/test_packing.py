@@ -44,6 +44,16 @@ def test_links_and_closed_folders_return(tree, archive, out):
     round_trip(tree, archive, out)
 
 
+@posix_only
+def test_a_link_that_is_named_as_a_source_is_followed_if_it_leads_somewhere(tmp_path, tree, archive, out):
+    (tree / "a").write_text("a")
+    (tmp_path / "link").symlink_to(tree)
+    (tmp_path / "dangling").symlink_to("none")
+    imcodec.pack([tmp_path / "link", tmp_path / "dangling"], archive)
+    imcodec.unpack(archive, out)
+    assert (files_in(out), os.readlink(out / "dangling")) == ({"link/a": b"a"}, "none")
+
+
 @linux_only
 def test_a_name_that_is_not_text_returns(tree, archive, out):
     (tree / os.fsdecode(b"caf\xe9")).write_text("Latin-1")
@@ -98,7 +108,7 @@ def test_images_that_repeat_one_another_cost_no_more_than_with_xz(method, tree, 
     for top in range(8):
         tifffile.imwrite(tree / f"{top}.tif", image[top:])
     round_trip(tree, archive, out, method=method)
-    xz = lzma.compress(b"".join(files_in(tree).values()), preset=encoding.EFFORTS[method].xz_preset)
+    xz = lzma.compress(b"".join(files_in(tree).values()), preset=encoding.EFFORTS[method].xz["preset"])
     assert archive.stat().st_size < 1.1 * len(xz)
 
 

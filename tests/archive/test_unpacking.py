@@ -118,10 +118,23 @@ def test_a_cut_archive_gives_the_files_before_the_cut(frames, archive, out):
     assert files_in(out / "tree") == dict(sorted(frames.items())[:6])
 
 
-def test_a_large_archive_has_a_second_manifest(tree, archive, out):
-    (tree / "a").write_bytes(noise(100_000))
+@pytest.mark.parametrize("start", range(46, 2046, 199))
+def test_parity_mends_a_stretch_of_the_manifest(start, tree, archive, out):
+    for number in range(60):
+        (tree / str(number)).write_text(str(number))
     imcodec.pack(tree, archive, method="fast")
-    archive.write_bytes(bytes(100) + archive.read_bytes()[100:])
+    data = bytearray(archive.read_bytes())
+    assert len(members_of(archive)[MANIFEST]) > 2048
+    data[start : start + 16] = noise(16)
+    archive.write_bytes(data)
+    assert not failure(archive, out).lost
+    assert files_in(out / "tree") == files_in(tree)
+
+
+def test_the_parity_of_a_large_archive_is_a_whole_manifest(tree, archive, out):
+    (tree / "a").write_bytes(noise(500_000))
+    imcodec.pack(tree, archive, method="fast")
+    archive.write_bytes(bytes(300) + archive.read_bytes()[300:])
     assert not failure(archive, out).lost
     assert files_in(out / "tree") == files_in(tree)
 

@@ -88,6 +88,10 @@ FORMATS = {
         lambda path, a: write_dicom(path, a, IconImageSequence=_icon(), DataSetTrailingPadding=b"ab"),
         _SIGNED,
     ),
+    "shared-chroma.dcm": (
+        lambda path, a: write_dicom(path, _COLOUR, PhotometricInterpretation="YBR_FULL_422", PixelData=a.tobytes()),
+        make_image((48, 32, 4)),
+    ),
     "pages.tif": (lambda path, a: write_pages(path, a, rowsperstrip=7), volume()),
     "tiles.tif": (lambda path, a: write_pages(path, a, tile=(16, 32)), volume()),
     "colour.tif": (lambda path, a: tifffile.imwrite(path, a, tile=(16, 16), bigtiff=True), _COLOUR),
@@ -103,6 +107,7 @@ FORMATS = {
     "second.nii": (_nifti(nibabel.Nifti2Image), volume(dtype="i4")),
     "pair.img": (_nifti(nibabel.Nifti1Pair), _SIGNED),
     "map.mrc": (mrcfile.write, volume(dtype="f4")),
+    "unsigned.mrc": (lambda path, a: mrcfile.write(path, a.view("i1")), volume(dtype="u1")),
     "rows.npy": (np.save, volume(dtype=">u2")),
     "columns.npy": (lambda path, a: np.save(path, a.T), volume()),
     "frames.pgm": (_pnm, volume(dtype=">u2")),

@@ -15,8 +15,8 @@ from imcodec._archive.finders.samples import Samples
 _TRANSFER_SYNTAX = 0x00020010
 _SERIES, _INSTANCE, _POSITION, _ORIENTATION = 0x0020000E, 0x00200013, 0x00200032, 0x00200037
 _CHANNELS, _PLANAR, _ROWS, _COLUMNS = 0x00280002, 0x00280006, 0x00280010, 0x00280011
-_BITS, _SIGNED = 0x00280100, 0x00280103
-_TAGS = [_SERIES, _INSTANCE, _POSITION, _ORIENTATION, _CHANNELS, _PLANAR, _ROWS, _COLUMNS, _BITS, _SIGNED]
+_COLORS, _BITS, _SIGNED = 0x00280004, 0x00280100, 0x00280103
+_TAGS = [_SERIES, _INSTANCE, _POSITION, _ORIENTATION, _CHANNELS, _COLORS, _PLANAR, _ROWS, _COLUMNS, _BITS, _SIGNED]
 _PIXELS, _FLOAT_PIXELS, _DOUBLE_PIXELS = 0x7FE00010, 0x7FE00008, 0x7FE00009
 _PIXEL_TAGS = frozenset((_PIXELS, _FLOAT_PIXELS, _DOUBLE_PIXELS))
 
@@ -42,6 +42,8 @@ def find(file: BinaryIO) -> Iterator[Samples]:
     kind = "f" if tag != _PIXELS else "i" if number(_SIGNED) else "u"
     dtype = np.dtype(f"{'<' if little_endian else '>'}{kind}{number(_BITS) // 8}")
     channels, height, width = number(_CHANNELS) or 1, number(_ROWS), number(_COLUMNS)
+    if b"_422" in values.get(_COLORS, b""):  # two pixels share their chroma: Y, Y, Cb, Cr
+        channels, width = 4, width // 2
     frames = length // (channels * height * width * dtype.itemsize)
     shape = (frames, channels, height, width, 1) if number(_PLANAR) == 1 else (frames, height, width, channels)
     series = sys.intern(values.get(_SERIES, b"").decode("latin-1"))

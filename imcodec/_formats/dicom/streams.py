@@ -131,8 +131,9 @@ def _decode_with_pydicom(stream: bytes, header: StreamHeader, options: dict[str,
     advice = f"to decode {header.syntax.name}, pip install 'imcodec[dicom]'"
     if not decoder.is_available:
         raise UnsupportedError(advice)
+    options = options | {"correct_unused_bits": False}
     try:
-        return decoder.as_array(encapsulate([stream]), raw=True, **(options | {"correct_unused_bits": False}))[0]
+        return decoder.as_array(encapsulate([stream]), raw=True, **options)[0]
     except RuntimeError as error:
         cause = " ".join(str(error).split())
         if header.syntax == uid.RLELossless:
