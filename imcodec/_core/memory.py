@@ -1,6 +1,7 @@
 """Scratch memory for kernels: aligned arrays, and pools that keep buffers between calls."""
 
 import collections
+import math
 import os
 from collections.abc import Callable, Hashable
 from typing import Generic, Protocol, TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 
 _CACHE_LINE = 64
 _MOST_KEYS = 8  # for which a pool keeps buffers
-_MOST_IDLE = os.cpu_count() or 1  # buffers for each key
+_MOST_IDLE = 2 * (os.cpu_count() or 1)  # buffers for each key
 
 
 def aligned_zeros(size: int, dtype: type) -> np.ndarray:
@@ -57,3 +58,25 @@ class Pool(Generic[_B]):
                 self._idle.clear()
             idle = self._idle[key] = collections.deque(maxlen=_MOST_IDLE)
         idle.append(buffer)
+
+
+Allocate = Callable[[tuple[int, ...], np.dtype], np.ndarray]
+
+_bytes = Pool(lambda size: np.empty(size, np.uint8), largest=4 << 20)
+
+
+class ScratchArrays:
+    """A context that gives a function like `np.empty`, whose arrays last as long as the block."""
+
+    def __enter__(self) -> Allocate:
+        self._taken: list[np.ndarray] = []
+        return self._allocate
+
+    def _allocate(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        size = 1 << max(math.prod(shape) * dtype.itemsize - 1, 0xFFFF).bit_length()  # few sizes, so that they recur
+        self._taken.append(buffer := _bytes.take(size))
+        return np.ndarray(shape, dtype, buffer)
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        for buffer in self._taken if error_type is None else ():
+            _bytes.give_back(buffer, buffer.size)

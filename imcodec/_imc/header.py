@@ -11,7 +11,7 @@ from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.samples import NARROW_TYPES, SAMPLE_TYPES, full_bits, least_bits
 from imcodec._core.source import Source
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact, sealed
-from imcodec._imc.layout.arrangement import BAYER_PLANES, Arrangement, Link
+from imcodec._imc.layout.arrangement import Arrangement, Link
 from imcodec._imc.layout.grid import Grid
 from imcodec._imc.names import MAGIC, METHOD_IDS
 
@@ -26,6 +26,7 @@ _REST_2 = struct.Struct("<3BHI")  # the arrangement, size of the metadata
 _AXIS = struct.Struct("<cII")  # letter, length, length of a tile
 _SHORTEST = _START.size + _REST_1.size + CHECKSUM_SIZE
 
+_PLAIN = Arrangement()
 _METHOD_NAMES = {number: name for name, number in METHOD_IDS.items()}
 
 
@@ -71,9 +72,13 @@ class Header(NamedTuple):
         return self._named(self.shape)
 
     @property
+    def has_plain_tiles(self) -> bool:
+        """Whether each tile is a part of one frame, which the method codes as it is."""
+        return self.arrangement == _PLAIN and math.prod(self.tile[:-3]) == 1
+
+    @property
     def fits_version_1(self) -> bool:
-        one_frame_a_tile = math.prod(self.tile[:-3]) == 1 and self.arrangement == Arrangement()
-        return one_frame_a_tile and self.axes == default_axes(len(self.axes)) and self.dtype in NARROW_TYPES
+        return self.has_plain_tiles and self.axes == default_axes(len(self.axes)) and self.dtype in NARROW_TYPES
 
     def grid(self) -> Grid:
         return Grid(self.shape[:-1], self.tile[:-1])
@@ -116,9 +121,9 @@ class Header(NamedTuple):
             and math.prod(self.tile) <= MAX_TILE_SAMPLES
             and self.grid().tiles <= MAX_COUNT
             and (self.version > 1 or self.fits_version_1)
-            and link <= (Link.PREDICTION if self.dtype in NARROW_TYPES else Link.CHANNELS)
+            and link <= Link.PREDICTION
             and axis < len(self.shape) - 3
-            and (not bayer or (bayer in BAYER_PLANES and self.shape[-1] == 1))
+            and bayer <= (self.shape[-1] == 1)
             and cell_rows >= 1
         )
 

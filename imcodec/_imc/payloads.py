@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from imcodec._core.errors import CorruptError
-from imcodec._core.memory import Pool
+from imcodec._core.memory import ScratchArrays
 from imcodec._core.samples import NARROW_TYPES, full_bits, value_range
 from imcodec._core.workers import Workers
 from imcodec._imc import tiles
 from imcodec._imc.header import Header
-from imcodec._imc.methods import load_method
-
-_images = Pool(lambda size: np.empty(size, np.uint8), largest=8 << 20)
+from imcodec._imc.methods import Method, load_method
 
 
 class _Ticker:
@@ -43,8 +41,7 @@ class TileCoder:
 
             self._wide = codec
         self._samples = math.prod(header.tile)
-        if header.arrangement.bayer:
-            self._samples = math.prod(header.arrangement.cells(header.tile))
+        self._is_arranged = not header.has_plain_tiles
         self.tile_bytes = self._samples * self._dtype.itemsize
 
     def largest_payload(self) -> int:
@@ -52,44 +49,59 @@ class TileCoder:
 
     def working_bytes(self, encoding: bool) -> int:
         """About the most memory that a thread takes: the method's, and copies of a tile on its way there."""
-        return self._method.working_bytes(self._samples, encoding) + 4 * self.tile_bytes
+        return self._method.working_bytes(self._samples, encoding) + (8 if self._is_arranged else 4) * self.tile_bytes
 
     def encode(self, tile: np.ndarray, workers: Workers) -> bytes:
         """The payload of a tile of any strides and byte order."""
         if tile.dtype.kind == "b":
             tile = np.not_equal(tile.view(np.uint8), 0).view(np.uint8)  # Pillow's true is 255
-        arrangement, ticker = self._header.arrangement, _Ticker(workers, tile.size)
-        cells, room = arrangement.cells(tile.shape), None
-        if arrangement.keeps_order(cells) and tile.dtype == self._dtype and _is_plain(tile):
-            image = tile.reshape(cells.image_shape)
+        method, frames, ticker = self._method_for(tile), self._in_order(tile), _Ticker(workers, tile.size)
+        coder = self._wide or tiles
+        if tile.dtype == self._dtype and _is_plain(frames):
+            payload = coder.encode_payload(method, _as_tall(frames), ticker.tick)
         else:
-            image = np.ndarray(cells.image_shape, self._dtype, room := _images.take(self.tile_bytes))
-            arrangement.gather(tile, cells, image)
-        payload = (self._wide or tiles).encode_payload(self._method, image, ticker.tick)
-        if room is not None:
-            _images.give_back(room, self.tile_bytes)
+            with ScratchArrays() as allocate:
+                copy = allocate(frames.shape, self._dtype)
+                copy[...] = frames
+                payload = coder.encode_payload(method, _as_tall(copy), ticker.tick)
         ticker.finish()
         return payload
 
     def decode(self, payload: memoryview, tile: np.ndarray, workers: Workers) -> None:
         """Fill a tile of any strides from a payload, which may be anything, or raise CorruptError."""
-        arrangement, ticker = self._header.arrangement, _Ticker(workers, tile.size)
-        cells = arrangement.cells(tile.shape)
-        if arrangement.keeps_order(cells) and _is_plain(tile):
-            self._decode_image(payload, tile.reshape(cells.image_shape), ticker)
+        method, frames, ticker = self._method_for(tile), self._in_order(tile), _Ticker(workers, tile.size)
+        if _is_plain(frames):
+            self._decode_image(method, payload, _as_tall(frames), ticker)
         else:
-            image = np.ndarray(cells.image_shape, tile.dtype, room := _images.take(self.tile_bytes))
-            self._decode_image(payload, image, ticker)
-            arrangement.scatter(image, cells, tile)
-            _images.give_back(room, self.tile_bytes)
+            with ScratchArrays() as allocate:
+                self._decode_image(method, payload, _as_tall(copy := allocate(frames.shape, tile.dtype)), ticker)
+                frames[...] = copy
         ticker.finish()
 
-    def _decode_image(self, payload: memoryview, image: np.ndarray, ticker: _Ticker) -> None:
+    def _method_for(self, tile: np.ndarray) -> Method:
+        if not self._is_arranged:
+            return self._method
+        from imcodec._imc.layout.arranging import ArrangingMethod
+
+        return ArrangingMethod(self._method, self._header.arrangement, tile.shape)
+
+    def _in_order(self, tile: np.ndarray) -> np.ndarray:
+        """A view whose frames are in the file's order."""
+        if (axis := self._header.arrangement.axis) == tile.ndim - 4:
+            return tile
+        return tile.transpose(*range(axis), *range(axis + 1, tile.ndim - 3), axis, -3, -2, -1)
+
+    def _decode_image(self, method: Method, payload: memoryview, image: np.ndarray, ticker: _Ticker) -> None:
         if self._wide is None:
-            tiles.decode_payload(self._method, payload, image, self._header.bits, ticker.tick)
+            tiles.decode_payload(method, payload, image, self._header.bits, ticker.tick)
         else:
-            self._wide.decode_payload(self._method, payload, image, ticker.tick)
+            self._wide.decode_payload(method, payload, image, ticker.tick)
             check_depth(image, self._header.bits)
+
+
+def _as_tall(frames: np.ndarray) -> np.ndarray:
+    """C-ordered frames as one image, one below the other."""
+    return frames.reshape(-1, *frames.shape[-2:])
 
 
 def check_depth(samples: np.ndarray, bits: int) -> None:
