@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from imcodec._core.division import ceil_divide, even_share
-from imcodec._core.samples import Samples
+from imcodec._core.samples import NARROW_TYPES, Samples
 from imcodec._imc.header import MAX_TILE_SAMPLES
 from imcodec._imc.layout.arrangement import MAX_CELL_ROWS, Arrangement, Link
 from imcodec._imc.methods import load_method
@@ -20,6 +20,7 @@ _LEAST_MOSAIC_SIDE = 96
 _LEAST_SHARE, _LEAST_GAIN = 0.01, 0.05  # of the bits, or in bits for a sample, that linking frames must save
 _FEW_FRAMES = 4  # so many may be linked, however large they are
 _MOST_FRAMES = 4096  # in a tile
+_LEAST_WIDE_TILE = 1 << 19  # samples, since the search for their layers takes as long in any tile
 _LEAST_BAND = 64  # rows of a linked tile, before its columns are cut
 _LANES = 32  # rows that "fast" codes at once
 _IDLE_SHARE = 8  # one in so many lanes may be idle
@@ -51,6 +52,9 @@ def frames_alone(samples: Samples, method: str, bayer: bool = False) -> Layout:
         rows, columns = 2 * rows, 2 * columns
     else:
         rows, columns = load_method(method).tile_shape(height, width, channels)
+    if samples.dtype not in NARROW_TYPES:
+        rows = even_share(height, rows * ceil_divide(_LEAST_WIDE_TILE, rows * columns * channels))
+        rows += -rows % _LANES
     columns = min(columns, width, MAX_TILE_SAMPLES // channels)
     rows = min(rows, height, MAX_TILE_SAMPLES // (columns * channels))
     return Layout((*[1] * len(frames), rows, columns, channels), Arrangement(bayer=bayer))
@@ -73,6 +77,8 @@ def choose_layout(samples: Samples, method: str, length: int | None = None) -> L
     lengths[0] = length or lengths[0]
 
     link, axis, limits = Link.NONE, len(lengths) - 1, _LIMITS[method]
+    if samples.dtype not in NARROW_TYPES:
+        limits = limits._replace(shared=2 * _LEAST_WIDE_TILE, linked=max(limits.linked, 2 * _LEAST_WIDE_TILE))
     sides, (rows, columns) = [1] * len(lengths), alone.tile[-3:-1]
     if array.size >= _FEWEST_SAMPLES:
         from imcodec._imc.layout.likeness import measure_likeness
