@@ -57,7 +57,6 @@ def dds(offset, *words):
         lambda: pillow_bytes(Image.new("RGB", (32, 32)), "ICO"),
         lambda: icon(imagecodecs.png_encode(make_image((16, 16, 4), 16))),
         lambda: imagecodecs.avif_encode(make_image((16, 16, 3), 10), bitspersample=10, speed=10),
-        lambda: pillow_bytes(Image.new("F", (2, 2)), "PPM"),
         lambda: psd(5),
         lambda: dds(112, 0xFE00),
         lambda: dds(92, 0x3FF, 0x3FF << 10, 0x3FF << 20, 3 << 30),
@@ -89,6 +88,11 @@ def test_any_other_loss_gets_a_note(make, note):
 def test_a_plain_file_gets_none(name):
     picture = read(pillow_bytes(IMAGE, name) + bytes(3))
     assert picture.notes + picture.lost == ()
+
+
+def test_the_floats_of_a_pfm_file_are_kept():
+    samples = PHOTO[..., 0] / np.float32(7)
+    assert_same(imcodec.decode(through(pillow_bytes(Image.fromarray(samples), "PPM"), ".imc")), samples)
 
 
 @pytest.mark.parametrize("name", ["BMP", "DIB"])

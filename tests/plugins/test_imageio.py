@@ -60,9 +60,23 @@ def test_every_way_to_write_a_stack(tmp_path, write, shape):
     samples = make_image((45, np.prod(shape[2:]))).reshape(shape)
     write(tmp_path / "a.imc", samples)
     assert_same(imcodec.imread(tmp_path / "a.imc"), samples.reshape(*shape[:3], -1))
+    volume = samples[..., 0] if shape[3:] == (1,) else samples
+    assert_same(imageio.v2.volread(tmp_path / "a.imc"), volume)
+    assert_same(np.array(imageio.v2.mvolread(tmp_path / "a.imc")), volume[None])
+    assert_same(np.array(imageio.v2.mimread(tmp_path / "a.imc")), volume)
 
 
-@pytest.mark.parametrize("samples", [make_image((9, 7, 3), 16), np.zeros((3, 3), np.int64), np.zeros(3, np.uint8)])
+def test_named_axes_and_floats_are_read_in_their_shape(tmp_path):
+    samples = np.linspace(-1, 1, 120, dtype=np.float32).reshape(2, 3, 4, 5)
+    imcodec.imwrite(tmp_path / "a.imc", samples, axes="tzyx")
+    assert iio.improps(tmp_path / "a.imc").shape == samples.shape
+    assert_same(iio.imread(tmp_path / "a.imc"), samples)
+    assert_same(iio.imread(iio.imwrite("<bytes>", samples[0, 0], extension=".imc")), samples[0, 0])
+
+
+@pytest.mark.parametrize(
+    "samples", [make_image((9, 7, 3), 16), np.zeros((3, 3), np.int64), np.full((3, 3), 0.1), np.zeros(3, np.uint8)]
+)
 def test_what_pillow_cannot_take_points_to_imwrite(tmp_path, samples):
     with pytest.raises(imcodec.InputError, match=r"imcodec\.imwrite"):
         iio.imwrite(tmp_path / "a.imc", samples)

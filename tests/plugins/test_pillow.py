@@ -1,12 +1,13 @@
 """The Pillow plugin, and the mapping between Pillow's images and samples."""
 
+import copy
 import io
 import pickle
 
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image, ImageFile, ImageSequence
+from PIL import Image, ImageFile, ImageSequence, PngImagePlugin
 
 import imcodec
 import imcodec.pillow
@@ -15,6 +16,7 @@ from tests.support import SHARED, assert_same, make_image, needs_shared, run_pyt
 
 FORMATS = ["JPEG-LS", "IMC"]
 SUFFIXES = [".jls", ".imc"]
+GPS = 0x8825
 SIZE = (21, 13)
 PALETTE = make_image((256, 3), content="noise")
 both_formats = pytest.mark.parametrize("format", FORMATS)
@@ -70,15 +72,33 @@ def test_negative_values_come_back_as_mode_i(format):
     np.testing.assert_array_equal(back, values)
 
 
-@both_formats
+@pytest.mark.parametrize(("dtype", "mode"), [("f4", "F"), ("i4", "I")])
+def test_imc_holds_every_bit_of_modes_f_and_i(dtype, mode):
+    samples = np.frombuffer(np.random.default_rng(0).bytes(4 * 2000), dtype).reshape(40, 50)
+    data = saved(Image.fromarray(samples), "IMC")
+    assert (imcodec.info(data).dtype, opened(data).mode, opened(data).tobytes()) == (dtype, mode, samples.tobytes())
+
+
+def test_other_wide_types_open_only_if_a_mode_holds_their_values():
+    assert opened(imcodec.encode(np.full((2, 2), 0.5, "f2"), "fast")).getpixel((0, 0)) == 0.5
+    assert opened(imcodec.encode(np.full((2, 2), 70000, "u4"), "fast")).getpixel((0, 0)) == 70000
+    for samples in (
+        np.zeros((2, 2), "f8"),
+        np.zeros((2, 2), "i8"),
+        np.zeros((2, 2, 3), "f4"),
+        np.full((2, 2), 1 << 31, "u4"),
+    ):
+        with pytest.raises(imcodec.UnsupportedError):
+            opened(imcodec.encode(samples, "fast")).load()
+
+
 @pytest.mark.parametrize(
-    ("image", "cause"),
+    ("format", "image", "cause"),
     [
-        (Image.fromarray(np.array([[0, 65536]], np.int32)), "0 to 65536"),
-        (Image.fromarray(np.array([[-1, 32768]], np.int32)), "-1 to 32768"),
-        (Image.new("F", SIZE), "floating-point"),
-        (Image.new("RGBa", SIZE), "RGBa"),
-        (Image.new("PA", SIZE), "PA"),
+        ("JPEG-LS", Image.fromarray(np.array([[0, 65536]], np.int32)), "0 to 65536.*imc"),
+        ("JPEG-LS", Image.fromarray(np.array([[-1, 32768]], np.int32)), "-1 to 32768"),
+        ("JPEG-LS", Image.new("F", SIZE), "floating-point.*imc"),
+        *((format, Image.new(mode, SIZE), mode) for format in ("JPEG-LS", "IMC") for mode in ("RGBa", "PA")),
     ],
 )
 def test_a_loss_is_refused_and_nothing_is_written(format, image, cause):
@@ -257,8 +277,62 @@ def test_frames_of_mode_i_share_a_sign():
     frames = [Image.new("I", (2, 2), value) for value in (5, -5, 40000)]
     stack = opened(saved(frames[0], "IMC", save_all=True, append_images=frames[1:2]))
     assert [frame.getpixel((0, 0)) for frame in ImageSequence.Iterator(stack)] == [5, -5]
-    with pytest.raises(imcodec.InputError, match="40000"):
-        saved(frames[0], "IMC", save_all=True, append_images=frames[1:])
+    wide = imcodec.decode(saved(frames[0], "IMC", save_all=True, append_images=frames[1:]))
+    assert (wide.dtype, wide[:, 0, 0, 0].tolist()) == (np.int32, [5, -5, 40000])
+
+
+def test_a_stack_with_named_axes_opens_as_its_planes_and_is_saved_with_them():
+    volume = make_image((24, 5), 16, "noise").reshape(2, 3, 4, 5)
+    stack = opened(imcodec.encode(volume, "fast", axes="tzyx"))
+    stack.seek(4)
+    assert (stack.n_frames, stack.mode) == (6, "I;16")
+    np.testing.assert_array_equal(stack, volume[1, 1])
+    data = saved(stack, "IMC", save_all=True)
+    assert imcodec.info(data).axes == "tzyx"
+    assert_same(imcodec.decode(data), volume)
+
+
+@pytest.mark.parametrize("format", ["JPEG-LS", "IMC", "PNG"])
+@pytest.mark.parametrize("twin_of", [lambda image: pickle.loads(pickle.dumps(image)), copy.deepcopy])
+def test_a_pickled_image_keeps_its_text(format, twin_of):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add_text("Stain", "DAPI")
+    twin = twin_of(opened(saved(make("L")[0], format, text={"Stain": "DAPI"}, pnginfo=chunks)))
+    assert imcodec.info(saved(twin, "IMC")).metadata.text == {"Stain": "DAPI"}
+
+
+def located(where):
+    """An opened image whose EXIF data, with a location, stand in their own field or in ImageMagick's text."""
+    exif, chunks = Image.Exif(), PngImagePlugin.PngInfo()
+    exif.update({271: "Maker", GPS: {1: "N", 2: (48.0, 51.0, 30.0)}})
+    data = exif.tobytes()
+    if where == "field":
+        return opened(saved(make("L")[0], "JPEG-LS", exif=data))
+    chunks.add_text("Raw profile type exif", f"\nexif\n{len(data):8}\n{data.hex()}\n", zip=True)
+    chunks.add_text("exif:GPSLatitude", "48/1, 51/1, 30/1")
+    image = opened(saved(make("L")[0], "PNG", pnginfo=chunks))
+    return image if where == "PNG's text" else opened(saved(image, "IMC"))
+
+
+@both_formats
+@pytest.mark.parametrize("where", ["field", "PNG's text", "our text"])
+@pytest.mark.parametrize(
+    ("remove", "options"),
+    [
+        (lambda image: None, {"exif": None, "xmp": None}),
+        (lambda image: image.info.clear(), {}),
+        (lambda image: image.getexif().pop(GPS), {}),
+        (lambda image: image.getexif().get_ifd(GPS).clear(), {}),
+    ],
+)
+def test_a_location_that_is_removed_stays_removed(format, where, remove, options):
+    image = located(where)
+    assert image.getexif().get_ifd(GPS)
+    assert imcodec.info(saved(image, format)).metadata == imcodec.info(saved(located(where), format)).metadata
+    assert opened(saved(image, format)).getexif().get_ifd(GPS)
+    remove(image)
+    back = opened(saved(image, format, **options))
+    assert (back.getexif().get_ifd(GPS), back.text) == ({}, {})
 
 
 def test_frames_that_cannot_be_kept_are_refused(tmp_path):
@@ -288,10 +362,14 @@ def test_saving_over_the_open_file(tmp_path):
     path, samples = tmp_path / "a.imc", make_image((18, 5, 3)).reshape(3, 6, 5, 3)
     imcodec.imwrite(path, samples)
     with Image.open(path) as stack:
+        file = stack.fp
         with pytest.raises(imcodec.InputError, match="near"):
             stack.save(path, save_all=True, near=1)
+        assert file.closed  # as Windows needs
         assert_same(imcodec.imread(path), samples)
         stack.save(path, save_all=True, method="dense")
+        stack.seek(2)
+        np.testing.assert_array_equal(stack, samples[2])
     assert imcodec.info(path).method == "dense"
     assert_same(imcodec.imread(path), samples)
 

@@ -1,15 +1,18 @@
 """Between Pillow's images and our samples and metadata. Samples are never scaled, and a loss is refused."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImagePalette
+from PIL.ExifTags import IFD
 
 from imcodec._core.errors import InputError, UnsupportedError
 from imcodec._core.metadata import Metadata
 from imcodec._core.samples import full_bits, value_range
+from imcodec._formats.text_keys import LATER_PAGES
 
 # The keys of `Image.info` that stand for fields of Metadata.
 INFO_KEYS = ("icc_profile", "exif", "xmp", "dpi", "aspect", "transparency", "comment")
@@ -27,8 +30,15 @@ _BYTE_MODES = {
 }
 _COLORS = {mode: color for (color, _), mode in _BYTE_MODES.items()}
 _WORD_MODES = ("I;16", "I;16L", "I;16B", "I;16N")
-_RAW_TYPES = {"1": "?", "I;16": "<u2", "I": "=i4"}  # what `frombytes` takes, where it isn't uint8
+_RAW_TYPES = {"1": "?", "I;16": "<u2", "I": "=i4", "F": "=f4"}  # what `frombytes` takes, where it isn't uint8
 _PNG_XMP_KEY = "XML:com.adobe.xmp"
+_RAW_EXIF_KEY = "Raw profile type exif"
+# The keys of text that may hold a copy of the EXIF or XMP data: ImageMagick's, and ours for a TIFF's later pages.
+_IN_EITHER = f"Raw profile type (?:app1|8bim)|{LATER_PAGES}"
+_COPIES = {
+    "exif": re.compile(f"{_RAW_EXIF_KEY}|exif:.*|{_IN_EITHER}", re.IGNORECASE),
+    "xmp": re.compile(f"Raw profile type (?:xmp|iptc)|(?:xmp|exif|photoshop):.*|{_IN_EITHER}", re.IGNORECASE),
+}
 _OPAQUE = 255
 _CM_PER_INCH = 2.54
 
@@ -37,13 +47,16 @@ def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) 
     """The samples, depth and metadata of an image's current frame. `overrides` replaces entries of its `info`."""
     image.load()  # the mode and `info` may change on loading
     samples = _samples(image)
-    text = {key: str(value) for key, value in getattr(image, "text", {}).items() if key != _PNG_XMP_KEY}
+    overrides = dict(overrides or {})
+    if "exif" not in overrides and (edited := _edited_exif(image)) is not None:
+        overrides["exif"] = edited
+    text = _text(image, overrides)
     info = {key: value for key, value in image.info.items() if key not in text or not isinstance(value, str)}
     # After `copy` or `convert`, a PNG's text is only in `info`. And Pillow gives a TIFF without resolution 1 dpi.
     for key in ("dpi", "aspect"):
         if isinstance(info.get(key), str) or np.array_equal(info.get(key, ()), (1, 1)):
             del info[key]
-    info.update(overrides or {})
+    info.update(overrides)
     fields: dict[str, Any] = {"color": _COLORS.get(image.mode), **_resolution(info)}
     if image.mode == "P":
         fields |= _palette(image, int(samples.max(initial=0)) + 1, info.get("transparency"))
@@ -59,21 +72,53 @@ def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) 
     return samples, full_bits(samples.dtype), metadata
 
 
+def _edited_exif(image: Image.Image) -> Image.Exif | None:
+    """The result of `getexif`, if it has been changed. Pillow leaves the old data in `info`."""
+    exif = getattr(image, "_exif", None)
+    if exif is None or not image.info.keys() & {"exif", _RAW_EXIF_KEY}:
+        return None
+    untouched = Image.new("1", (0, 0))
+    untouched.info = image.info
+    return None if _exif_values(exif) == _exif_values(untouched.getexif()) else exif
+
+
+def _exif_values(exif: Image.Exif) -> str:
+    """As text, since a fraction of 0/0 is not equal to itself."""
+    directories = [exif, *(exif.get_ifd(code) for code in (IFD.Exif, IFD.GPSInfo) if code in exif)]
+    return repr([[(int(code), tags[code]) for code in sorted(tags)] for tags in directories])
+
+
+def _text(image: Image.Image, overrides: Mapping[str, Any]) -> dict[str, str]:
+    """The image's text, less any copy of EXIF or XMP data that have been replaced, or removed from `info`."""
+    text = getattr(image, "text", None)
+    if text is None:  # a PNG that has been pickled has it only in `info`
+        text = {key: value for key, value in image.info.items() if isinstance(value, str) and image.format == "PNG"}
+    kept = {}
+    for key, value in text.items():
+        copied = {name for name, pattern in _COPIES.items() if pattern.fullmatch(key)}
+        if copied and key in image.info and not copied & overrides.keys():
+            kept[str(key)] = str(image.info[key])
+        elif not copied and key != _PNG_XMP_KEY:
+            kept[str(key)] = str(value)
+    return kept
+
+
+def integer_type(low: int, high: int) -> np.dtype:
+    """The type in which to store samples of mode I, which Pillow also uses for 16 bits."""
+    return np.dtype(
+        next(t for t in (np.uint16, np.int16, np.int32) if np.iinfo(t).min <= low and high <= np.iinfo(t).max)
+    )
+
+
 def _samples(image: Image.Image) -> np.ndarray:
-    if image.mode in _COLORS or image.mode in ("P", *_WORD_MODES):
+    if image.mode in _COLORS or image.mode in ("P", "F", *_WORD_MODES):
         samples = np.asarray(image)
         return samples.astype(samples.dtype.newbyteorder("="), copy=False)
     if image.mode == "1":
         return np.asarray(image).view(np.uint8) != 0  # Pillow's true is the byte 255, which is not a valid bool
     if image.mode == "I":
         samples = np.asarray(image)
-        low, high = int(samples.min(initial=0)), int(samples.max(initial=0))
-        for dtype in (np.uint16, np.int16):
-            if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
-                return samples.astype(dtype)
-        raise InputError(f"the image of mode I has values from {low} to {high}, which do not fit in 16 bits")
-    if image.mode == "F":
-        raise InputError("the image has floating-point samples (mode F), which cannot be stored without loss")
+        return samples.astype(integer_type(int(samples.min(initial=0)), int(samples.max(initial=0))), copy=False)
     raise InputError(f"images of mode {image.mode} are not supported; convert to RGB or RGBA first")
 
 
@@ -94,7 +139,7 @@ def _palette(image: Image.Image, used: int, transparency: Any) -> dict[str, Any]
 def _transparent(samples: np.ndarray, transparency: Any) -> tuple[int, ...] | None:
     """The transparent colour, unless it is one that no pixel can have, as may be left over from another mode."""
     values = np.atleast_1d(transparency)
-    if values.dtype.kind not in "iub" or values.shape != (samples.shape[2:] or (1,)):
+    if samples.itemsize > 2 or values.dtype.kind not in "iub" or values.shape != (samples.shape[2:] or (1,)):
         return None
     if samples.dtype == bool:
         return (int(values[0] != 0),)
@@ -148,12 +193,12 @@ def pillow_mode(dtype: np.dtype, channels: int, bits: int, metadata: Metadata) -
         dtype, bits = metadata.palette.dtype, full_bits(metadata.palette.dtype)
         if entries <= 256 and bits == 8 and color is None:
             return "P"
-    if channels == 1 and dtype != np.uint8:
-        return {"b": "1", "u": "I;16", "i": "I"}[dtype.kind]
+    if channels == 1 and dtype != np.uint8 and dtype.itemsize <= 4:
+        return "I;16" if dtype == np.uint16 else {"b": "1", "u": "I", "i": "I", "f": "F"}[dtype.kind]
     if dtype.kind == "u" and bits <= 8 and (color, channels) in _BYTE_MODES:
         return _BYTE_MODES[color, channels]
-    kind = {"b": "boolean", "u": f"{bits}-bit", "i": f"signed {bits}-bit"}[dtype.kind]
-    raise UnsupportedError(f"Pillow has no mode for {channels} channels of {kind} samples")
+    kind = {"b": "boolean", "u": f"{bits}-bit", "i": f"signed {bits}-bit", "f": dtype.name}[dtype.kind]
+    raise UnsupportedError(f"Pillow has no mode for {f'{channels} channels of ' * (channels > 1)}{kind} samples")
 
 
 def _rgb_palette(metadata: Metadata) -> np.ndarray:

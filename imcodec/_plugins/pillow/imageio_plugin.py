@@ -1,7 +1,9 @@
 """imageio's Pillow plugin, less the habits that would lose frames, samples or a file."""
 
+import dataclasses
 import io
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 from imageio.config import FileExtension, PluginConfig, known_extensions, known_plugins
@@ -18,16 +20,40 @@ _MOST_BANDS = 4
 
 
 class Plugin(PillowPlugin):
-    def _all_by_default(self, index: Any) -> Any:
-        """A stack is read whole, as it was written."""
-        return ... if index is None and getattr(self._image, "n_frames", 1) > 1 else index
+    @property
+    def _is_stack(self) -> bool:
+        return getattr(self._image, "n_frames", 1) > 1
+
+    @property
+    def _is_volume(self) -> bool:
+        """Whether a stack is asked for as the one volume of its file, as by `volread`."""
+        return self._is_stack and self.request.mode.image_mode.value in "vV"
+
+    def _whole_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """A shape that starts with the number of frames, with the file's own axes in its place."""
+        return (*getattr(self._image, "stack_dimensions", (shape[:1],))[0], *shape[1:])
 
     def read(self, *, index: Any = None, **options: Any) -> np.ndarray:
-        image = super().read(index=self._all_by_default(index), **options)
+        """A stack is read whole, as it was written, unless an index is given."""
+        whole = self._is_volume or (self._is_stack and index is None)
+        image = super().read(index=cast(Any, ...) if whole else index, **options)
+        if self._is_volume:
+            image = image[index or 0]
+        elif whole:
+            image = image.reshape(self._whole_shape(image.shape))
         return image.view(np.uint8) != 0 if image.dtype == bool else image  # Pillow's true is the byte 255
 
+    def iter(self, **options: Any) -> Iterator[np.ndarray]:
+        if not self._is_volume:
+            return super().iter(**options)
+        frames = np.stack(list(super().iter(**options)))
+        return iter([frames.reshape(self._whole_shape(frames.shape))])
+
     def properties(self, index: Any = None) -> Any:
-        return super().properties(self._all_by_default(index))
+        if not self._is_stack or index is not None:
+            return super().properties(index)
+        found = super().properties(cast(Any, ...))
+        return dataclasses.replace(found, shape=self._whole_shape(found.shape))
 
     def write(self, ndimage: Any, **options: Any) -> Any:
         if "bits" in options:  # the base class would quantize the image to a palette
@@ -64,7 +90,9 @@ def _for_pillow(image: Any) -> tuple[np.ndarray, bool]:
         array = array[..., 0]
     # Pillow reads uint32 as signed, and int8 as unsigned.
     if array.dtype.kind == "u" and array.itemsize == 4 and array.max(initial=0) >> 31:
-        raise InputError(f"sample value {array.max()} does not fit in 16 bits")
+        raise InputError(f"sample value {array.max()} does not fit Pillow's mode I; try imcodec.imwrite")
+    if array.dtype.kind == "f" and array.itemsize > 4:
+        raise InputError(f"Pillow would round samples of type {array.dtype} to float32; try imcodec.imwrite")
     return array.astype(np.int16) if array.dtype == np.int8 else array, batch
 
 

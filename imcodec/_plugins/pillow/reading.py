@@ -1,37 +1,20 @@
 """Pillow's image classes for JPEG-LS and .imc. Opening reads the header, and loading decodes one frame."""
 
+import io
 import os
 from typing import IO, Any, BinaryIO, cast
 
 from PIL import Image, ImageFile
 
 import imcodec
+from imcodec._api.sniffing import IMC_MAGIC, is_jpeg_ls
 from imcodec._core.atomic import atomic_write
 from imcodec._core.samples import full_bits
 from imcodec._formats.via_pillow.images import pillow_info, pillow_mode, pillow_palette, raw_pixels
-from imcodec._imc.names import MAGIC
-from imcodec._jls.syntax.markers import EOI, RESTARTS, SOF55, SOI, SOS
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 
 DECODER = "imcodec"
-
-_STANDALONE = {0x00, 0x01, *RESTARTS, SOI}  # with a stuffed byte and TEM, the markers that have no length
-_NOT_JPEG_LS = {*range(0xC0, 0xD0), SOS, EOI} - {0xC4, 0xCC}  # another kind's frame, a scan, or the end
-
-
-def _has_jpeg_ls_frame(file: IO[bytes]) -> bool:
-    """Walk the markers to the first frame header. Only SOF55 tells JPEG-LS from JPEG: both may start with anything."""
-    previous = 0
-    while byte := file.read(1):
-        marker = byte[0]
-        if previous == 0xFF and marker != 0xFF:
-            if marker == SOF55 or marker in _NOT_JPEG_LS:
-                return marker == SOF55
-            if marker not in _STANDALONE:
-                file.seek(max(int.from_bytes(file.read(2)) - 2, 0), os.SEEK_CUR)
-        previous = marker
-    return False
 
 
 class Decoder(ImageFile.PyDecoder):
@@ -54,6 +37,7 @@ class _ImageFile(ImageFile.ImageFile):
     n_frames = 1
     is_animated = False
     _frame = 0
+    _fp: IO[bytes]
 
     def _read_header(self, bilevel: bool = False) -> None:
         """Describe the image from the file's header. If `bilevel`, it has only two values, whatever its depth."""
@@ -102,10 +86,27 @@ class _ImageFile(ImageFile.ImageFile):
         if isinstance(fp, str | bytes | os.PathLike) and _same_file(fp, self.filename):
             path = os.fsdecode(fp)
             format = format or Image.registered_extensions().get(os.path.splitext(path)[1].lower())
+            self._leave_file()
             with atomic_write(path) as file:
                 super().save(file, format, **params)
         else:
             super().save(fp, format, **params)
+
+    def _leave_file(self) -> None:
+        """Read on from a copy in memory, since Windows can't replace a file that is open."""
+        if isinstance(file := getattr(self, "_fp", None), io.BufferedReader) and not file.closed:
+            with file:
+                file.seek(0)
+                self._fp = io.BytesIO(file.read())
+            self.fp = self.fp and self._fp
+
+    def __getstate__(self) -> list[Any]:
+        return [*super().__getstate__(), self.text]
+
+    def __setstate__(self, state: list[Any]) -> None:
+        has_text = isinstance(state[-1], dict)  # the first release pickled none
+        super().__setstate__(state[:-1] if has_text else state)
+        self.text = dict(state[-1]) if has_text else {}
 
 
 def _same_file(first: Any, second: Any) -> bool:
@@ -119,7 +120,7 @@ def _mode_of(header: imcodec.Info) -> str:
     if header.metadata.palette is not None:
         return pillow_mode(header.dtype, 1, header.bits, header.metadata)
     # Mapping tables that are not one palette are applied, so the channels and the type are those of the result.
-    channels = header.shape[-1] if len(header.shape) > 2 else 1
+    channels = 1 if header.axes.endswith("x") else header.shape[-1]
     return pillow_mode(header.dtype, channels, min(header.bits, full_bits(header.dtype)), header.metadata)
 
 
@@ -132,7 +133,7 @@ class JlsImageFile(_ImageFile):
         return prefix.startswith(b"\xff\xd8\xff")
 
     def _open(self) -> None:
-        if not _has_jpeg_ls_frame(self._file()):
+        if not is_jpeg_ls(self._file()):
             raise SyntaxError("not a JPEG-LS file")  # the one error after which Pillow tries its JPEG plugin
         fields = spiff.read_fields(self._file().read(spiff.HEADER_END))
         self._read_header(spiff.is_bilevel(fields))
@@ -145,18 +146,25 @@ class ImcImageFile(_ImageFile):
 
     @staticmethod
     def accept(prefix: bytes) -> bool:
-        return prefix.startswith(MAGIC)
+        return prefix.startswith(IMC_MAGIC)
 
     def _open(self) -> None:
-        if not self.accept(self._file().read(len(MAGIC))):
+        if not self.accept(self._file().read(len(IMC_MAGIC))):
             raise SyntaxError("not an .imc file")
         self._read_header()
         self.n_frames = self._header.frames
         self.is_animated = self.n_frames > 1
         self._close_exclusive_fp_after_loading = not self.is_animated
 
+    @property
+    def stack_dimensions(self) -> tuple[tuple[int, ...], str]:
+        """The lengths and the names of the axes that count the frames; none after pickling, which keeps one frame."""
+        header = getattr(self, "_header", None)
+        count = 0 if header is None else header.axes.index("y")
+        return (header.shape[:count], header.axes[:count]) if header and count else ((), "")
+
     def seek(self, frame: int) -> None:
         if self._seek_check(frame):
-            self.fp = cast(IO[bytes], self._fp)  # loading lets go of `fp`
+            self.fp = self._fp  # loading lets go of `fp`
             self._file()
             self._select(frame)

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import io
 import itertools
+import math
 from collections.abc import Generator, Iterator, Mapping
 from typing import IO, Any
 
@@ -11,9 +12,9 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 import imcodec
+from imcodec._api.writing import METHODS
 from imcodec._core import checks
-from imcodec._formats.via_pillow.images import INFO_KEYS, from_pillow
-from imcodec._imc.names import METHOD_IDS
+from imcodec._formats.via_pillow.images import INFO_KEYS, from_pillow, integer_type
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 
@@ -31,6 +32,9 @@ def save_jls(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None
     with as_os_errors():
         checks.choice("the method of a JPEG-LS file", options.get("method", "jls"), ["jls"])
         samples, metadata = _frame(image, options)
+        if samples.itemsize > 2:
+            what = "floating-point samples" if image.mode == "F" else f"values from {samples.min()} to {samples.max()}"
+            raise imcodec.InputError(f"JPEG-LS holds integers of up to 16 bits, not {what}; save the image as .imc")
         keywords = _keywords(options, samples)
         if isinstance(wanted := options.get("spiff"), Mapping):
             metadata = dataclasses.replace(metadata, **spiff.resolution_fields(wanted))
@@ -68,14 +72,26 @@ def save_all_imc(image: Image.Image, file: IO[bytes], filename: str | bytes) -> 
         for name, value in keywords.items():
             if value:
                 raise imcodec.InputError(f"{name}={value!r} needs JPEG-LS; .imc has no such option")
-        with imcodec.StackWriter(buffer, _imc_method(options), bits=bits, threads=threads, metadata=metadata) as writer:
-            for samples, _ in itertools.chain([(first, metadata)], frames):
-                writer.write(samples)
+        step, axes = _steps(image, first.shape)
+        method, each = _imc_method(options), itertools.chain([first], (samples for samples, _ in frames))
+        with imcodec.StackWriter(buffer, method, bits=bits, threads=threads, metadata=metadata, axes=axes) as writer:
+            while group := list(itertools.islice(each, math.prod(step) // first.size)):
+                writer.write(np.reshape(group, step))
     file.write(buffer.getbuffer())
 
 
+def _steps(image: Image.Image, frame_shape: tuple[int, ...]) -> tuple[tuple[int, ...], str | None]:
+    """The shape of each write to a stack, and its axes: those of the image's file, unless frames are added."""
+    lengths, names = getattr(image, "stack_dimensions", ((), ""))
+    if names in ("", "i") or image.encoderinfo["append_images"]:
+        return frame_shape, None
+    return (*lengths[1:], *frame_shape), names + ("yx" if len(frame_shape) == 2 else "yxq" if "s" in names else "yxs")
+
+
 def _imc_method(options: Mapping[str, Any]) -> str:
-    return checks.choice("the method of an .imc file", options.get("method", "fast"), METHOD_IDS)
+    return checks.choice(
+        "the method of an .imc file", options.get("method", "fast"), [m for m in METHODS if m != "jls"]
+    )
 
 
 def _frame(image: Image.Image, options: Mapping[str, Any]) -> tuple[np.ndarray, imcodec.Metadata]:
@@ -122,15 +138,16 @@ def _each_frame(image: Image.Image) -> Iterator[Image.Image]:
 
 def _stack(image: Image.Image, options: Mapping[str, Any]) -> Generator[tuple[np.ndarray, imcodec.Metadata]]:
     """The frames of a stack, all alike."""
-    # Mode I has no sign of its own: one negative sample anywhere makes the whole stack signed.
-    signed = image.mode == "I" and min(np.asarray(frame).min() for frame in _each_frame(image)) < 0
+    dtype = None
+    if image.mode == "I":  # which has no type of its own, so the values of all frames choose one
+        arrays = (np.asarray(frame) for frame in _each_frame(image) if frame.mode[0] == "I")
+        extremes = [int(value) for array in arrays for value in (array.min(initial=0), array.max(initial=0))]
+        dtype = integer_type(min(extremes), max(extremes))
     first = None
     for number, frame in enumerate(_each_frame(image)):
         samples, metadata = _frame(frame, options)
-        if signed and samples.dtype == np.uint16:
-            if samples.max() > np.iinfo(np.int16).max:
-                raise imcodec.InputError(f"the frames have negative values and {samples.max()}, so they exceed 16 bits")
-            samples = samples.astype(np.int16)
+        if dtype is not None and frame.mode[0] == "I":
+            samples = samples.astype(dtype, copy=False)
         traits: dict[str, Any] = {
             "size": frame.size,
             "mode": (samples.shape[2:], samples.dtype, metadata.color, metadata.palette is None),
