@@ -52,6 +52,12 @@ def decode(
         max_bytes: The largest result to allow, or None for any. A larger one raises LimitError.
         progress: Called on the calling thread with the samples done and their total. It may raise to stop the call.
     """
+    whole = region is frame is out is progress is None and apply_palette is True and max_bytes is DEFAULT_MAX_BYTES
+    if whole and type(data) is bytes and data.startswith(_JPEG_MAGIC):
+        if threads is not None:
+            checks.integer("threads", threads, 1)
+        if (image := _small_file_decoder()(data)) is not None:
+            return image
     source = in_memory(data)
     if isinstance(out, np.ndarray) and np.may_share_memory(out, MemorySource(data).read(0, source.size)):
         source = MemorySource(bytes(source.read(0, source.size)))
@@ -189,6 +195,13 @@ def _reader(source: Source, max_bytes: int | None, salvaging: bool = False, head
 def _reader_class(package: str, name: str) -> Callable[[Source, int | None, bool], Reader]:
     """A format is imported when its first file is met."""
     return getattr(importlib.import_module(f"imcodec.{package}.reader"), name)
+
+
+@functools.cache
+def _small_file_decoder() -> Callable[[bytes], np.ndarray | None]:
+    from imcodec._jls.small_files import decode_small_file
+
+    return decode_small_file
 
 
 def _tables(reader: Reader, apply_palette: Any) -> Tables:

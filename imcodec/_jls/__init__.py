@@ -1,1 +1,1 @@
-"""JPEG-LS (ITU-T T.87). `reader` and `writer` are the ways in; they import numba only to code samples."""
+"""JPEG-LS (ITU-T T.87). `reader` and `writer` are the ways in, and `scan` holds the algorithm."""

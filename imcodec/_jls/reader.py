@@ -33,7 +33,7 @@ class JlsReader:
         self._source, self._max_bytes = source, max_bytes
         self._failure: Error | None = None  # met after the first scan's header, which still describes the file
         self._has_eoi: bool | None = None
-        if not salvaging and (known := _read_short_header(_guess_header(source))):
+        if not salvaging and (known := read_short_header(guess_header(bytes(source.read(0, _SHORT_HEADER))))):
             self._parser, self._description = known[0].resumed(source), known[1]
         else:
             self._parser = parser = Parser(source, doubting=salvaging and not _is_orderly(source))
@@ -73,7 +73,7 @@ class JlsReader:
         return planes
 
     def salvage(self, out: np.ndarray, workers: Workers) -> list[Window]:
-        from imcodec._jls.decoding.salvage import Salvaging  # imports numba
+        from imcodec._jls.decoding.salvage import Salvaging
 
         whole = Window((range(1),), range(self.info.height), range(self.info.width))
         self._find_end()
@@ -117,7 +117,8 @@ class JlsReader:
 
 @functools.cache
 def _decoding_class() -> type["Decoding"]:
-    from imcodec._jls.decoding.scans import Decoding  # imports numba
+    """`info` needs no kernels, so they are imported by the first call that decodes."""
+    from imcodec._jls.decoding.scans import Decoding
 
     return Decoding
 
@@ -132,15 +133,14 @@ def _is_orderly(source: Source) -> bool:
     return all(extent.is_regular(scan.intervals) for scan, extent in zip(parser.scans, parser.extents, strict=True))
 
 
-def _guess_header(source: Source) -> bytes:
+def guess_header(start: bytes) -> bytes:
     """The start of a file as far as what looks like the end of a scan header, if that comes soon."""
-    start = bytes(source.read(0, _SHORT_HEADER))
-    at = start.find(_SOS, 0, len(start) - 2)
+    at = start.find(_SOS, 0, min(len(start), _SHORT_HEADER) - 2)
     return start[: at + 2 + start[at + 3]] if at >= 0 else b""
 
 
 @functools.lru_cache(maxsize=64)
-def _read_short_header(header: bytes) -> tuple[Parser, Description] | None:
+def read_short_header(header: bytes) -> tuple[Parser, Description] | None:
     """Parse what may be the whole header of a plain file. The tiles of a data set share one, so it is read once."""
     try:
         parser = Parser(MemorySource(header))

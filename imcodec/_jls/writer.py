@@ -11,6 +11,7 @@ from imcodec._core.samples import Samples, as_samples
 from imcodec._core.workers import Workers
 from imcodec._jls.encoding.options import Options, check_options, frame_for_planes
 from imcodec._jls.encoding.plan import Image, Layout, Plan, stored_precision
+from imcodec._jls.encoding.units import encode_units
 from imcodec._jls.syntax.frame import Frame, Scan
 from imcodec._jls.syntax.markers import EOI, marker
 from imcodec._jls.tasks import share_out, worth_threads
@@ -56,20 +57,13 @@ def _make_plan(
 _recall_plan = functools.lru_cache(maxsize=64)(_make_plan)
 
 
-@functools.cache
-def _encode_units() -> Callable[..., None]:
-    from imcodec._jls.encoding.units import encode_units  # imports numba
-
-    return encode_units
-
-
 def _write(write: Write, layout: Layout, image: Image, workers: Workers) -> None:
     if worth_threads(workers, layout.frame, layout.intervals):
         _write_on_threads(write, layout, image, workers)
     else:
         for scan, header in layout.scans:
             write(header)
-            _encode_units()(layout, image, scan, range(scan.units), write, workers.tick)
+            encode_units(layout, image, scan, range(scan.units), write, workers.tick)
     write(_EOI)
 
 
@@ -78,7 +72,7 @@ def _write_on_threads(write: Write, layout: Layout, image: Image, workers: Worke
         scan, header, intervals = task
         parts = [header] if intervals.start == 0 else []
         units = scan.units_of(intervals)
-        _encode_units()(layout, image, scan, units, lambda part: parts.append(bytes(part)), workers.tick)
+        encode_units(layout, image, scan, units, lambda part: parts.append(bytes(part)), workers.tick)
         return parts[::-1]
 
     def write_all(parts: list[bytes]) -> None:

@@ -63,6 +63,11 @@ class Parser:
         return parser
 
     @property
+    def offset(self) -> int:
+        """How far it has read."""
+        return self._offset
+
+    @property
     def complete(self) -> bool:
         """Whether every component has a scan."""
         return len(self._coded) == len(self._ids)
