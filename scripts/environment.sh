@@ -27,5 +27,6 @@ use_environment() {
         "$base" -m venv "$root/.venv" >&2
     fi
     "$python" -m pip install --quiet --disable-pip-version-check --editable "$root[$1]" >&2 </dev/null
+    "$python" -m compileall -q "$root/imcodec" >&2  # as an ordinary install does
     echo "$wanted" >"$stamp"
 }

@@ -22,7 +22,7 @@ _USUAL_X86_LEVELS = ("x86-64-v3", "x86-64-v4")
 
 def all_kernels() -> dict[str, Kernel]:
     """The kernels of the package, by name."""
-    kernels = {}
+    kernels: dict[str, Kernel] = {}
     for path in sorted(Path(sources.ROOT, "imcodec").rglob("*.py")):
         if b"\n@kernel" in path.read_bytes():
             name = ".".join(path.relative_to(sources.ROOT).with_suffix("").parts).removesuffix(".__init__")

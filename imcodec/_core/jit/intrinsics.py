@@ -4,7 +4,7 @@
 Under NUMBA_BOUNDSCHECK=1, those that touch memory check every element of the access, as indexing does.
 """
 
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from imcodec._core.jit.helpers import intrinsic
 
 
 @intrinsic
-def get(array: np.ndarray, index: int) -> Any:
+def get(array: np.ndarray, index: SupportsIndex) -> Any:
     """`array.flat[index]` without the test for a negative index. Integers widen to int64, never to uint64."""
 
 
 @intrinsic
-def put(array: np.ndarray, index: int, value: Any) -> None:
+def put(array: np.ndarray, index: SupportsIndex, value: Any) -> None:
     """`array.flat[index] = value` without the test for a negative index. Integers keep their low bits."""
 
 

@@ -17,8 +17,26 @@ from imcodec._core.jit.signatures import Signature
 ENTRY_SYMBOL = "imcodec_entry"
 
 _loading = threading.RLock()
-if hasattr(os, "register_at_fork"):  # a child forked while another thread loads would find the lock held for good
-    os.register_at_fork(before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release)
+
+
+def _renew_lock() -> None:
+    """A child that was forked while another thread loaded would find the lock held for good."""
+    global _loading
+    _loading = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+@functools.cache
+def _make_forks_wait() -> None:
+    """From now on a fork waits for loading to end, since a child can't use numba from the middle of a compilation."""
+    # A fork takes locks from the last registered to the first, and numba can't finish while it holds that of `logging`.
+    import logging  # noqa: F401
+
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=lambda: _loading.acquire(), after_in_parent=lambda: _loading.release())
 
 
 class Kernel:
@@ -58,10 +76,13 @@ class Kernel:
     def _load(self, signature: Signature) -> Callable[..., Any]:
         if code := self._stored(signature):
             return _entry(code, signature)
+        _make_forks_wait()
         from imcodec._core.jit import compiler
 
         compiler.check_enabled()
         compiling.announce()
+        if reason := store.build_failure():
+            warnings.warn(f"imcodec compiles on first use, as its build failed: {reason}", RuntimeWarning, stacklevel=1)
         target = targets.usable()[0]
         try:
             (code,) = compiler.machine_code(self.function, signature, [target])

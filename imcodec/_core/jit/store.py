@@ -53,6 +53,15 @@ def write(folder: str, identity: Identity, code: bytes) -> None:
         file.write(identity.checksum(code) + code)
 
 
+def build_failure() -> str | None:
+    """Why the build of this install left kernels out, if it did."""
+    try:
+        with open(os.path.join(SHIPPED, "failure.txt"), encoding="utf-8") as file:
+            return file.read()
+    except OSError:
+        return None
+
+
 def cache_folder() -> str:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return os.path.join(chosen, "imcodec")

@@ -13,13 +13,30 @@ import numpy as np
 from imcodec._core.jit.helpers import Intrinsic, intrinsic
 
 
-class Vector(Any):
+class Vector:
     """A fixed number of lanes of one type, or a mask of such lanes.
 
     Unlike numba's scalars, lanes keep their type: integers wrap. A scalar beside a vector is cast to the lane type.
-    `+ - * & | ^ << >> ~`, `/` on floats, `min`, `max` and `abs` work lane by lane. A shift must be by less than the
-    lane's width. Comparisons give masks, for `where` and `mask_bits`. `v[i]` reads one lane.
+    `+ - * & | ^ << >> ~`, `/` on floats, `minimum`, `maximum` and `abs` work lane by lane. A shift must be by less
+    than the lane's width. Comparisons give masks, for `where` and `mask_bits`. `v[i]` reads one lane.
     """
+
+    def _lane_by_lane(self, other: Any = None) -> "Vector": ...
+
+    __add__ = __sub__ = __mul__ = __truediv__ = __and__ = __or__ = __xor__ = __lshift__ = __rshift__ = _lane_by_lane
+    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rand__ = __ror__ = __rxor__ = _lane_by_lane
+    __rlshift__ = __rrshift__ = __neg__ = __abs__ = __invert__ = _lane_by_lane
+
+    def _mask(self, other: Any) -> Any: ...
+
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _mask
+
+    def __getitem__(self, lane: int) -> Any: ...
+
+
+# `min` and `max`, under names for which a type checker knows that a vector and a scalar give a vector.
+minimum: Callable[[Any, Any], Vector] = min
+maximum: Callable[[Any, Any], Vector] = max
 
 
 @intrinsic
