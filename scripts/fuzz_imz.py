@@ -53,7 +53,9 @@ def mutate_value(value: Any, rng: random.Random) -> Any:
 
 def mutate_inside(archive: Path, rng: random.Random) -> bytes:
     members = members_of(archive)
-    records = [*records_of(members), {"link": "tree/link", "mode": 0o777, "time": 0, "target": "../.."}]
+    records = records_of(members)
+    if rng.random() < 0.7:
+        records.append({"link": "tree/link", "mode": 0o777, "time": 0, "target": "../.."})
     name, chance = rng.choice(list(members)), rng.random()
     if chance < 0.25:
         members[name] = mutate_bytes(members[name], rng)

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         analysis = analyze(samples, picture.bits, lambda done, total: draw(done, ""), indexed=indexed)
     name = label if picture.count == 1 else f"{label}, frame {args.frame} of {picture.count}"
     if plot is not None:
-        with atomic_write(args.plot) as figure:
+        with atomic_write(args.plot, sources=[arguments.origin_of(args.image)]) as figure:
             plot.save(analysis, terminal.printable(name), figure, _suffix(args.plot))
     report = {"name": args.image, "frame": args.frame, **analysis.as_json()}
     for line in json.dumps(report, indent=2).splitlines() if args.json else _lines(analysis, name):

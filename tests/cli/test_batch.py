@@ -16,7 +16,7 @@ from imcodec._cli.convert import plan
 from imcodec._cli.convert.drafts import Drafts
 from imcodec._core import atomic
 from imcodec._formats import npy
-from tests.support import assert_same, make_image
+from tests.support import assert_same, linux_only, make_image, posix_only
 
 
 def image_for(name):
@@ -30,18 +30,18 @@ def make(*names):
 
 
 def tree(folder):
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
 def test_a_tree_is_mirrored_past_bad_files_and_a_rerun_finishes_it(cli):
     make("in/a.png", "in/sub dir/É.PNG", "in/scan.001", "in/wrong.tif")
     Path("in/README").write_text("not an image")
     Path("in/bad.png").write_text("should be one")
-    os.mkfifo("in/pipe.png")
+    Path("in/notes.txt").write_text("nor is this")
     *errors, summary = cli("convert", "in", "out", "--method", "fast", status=1).err.splitlines()
-    assert errors == ["imcodec: error: in/bad.png: not an image file of any format that can be read"]
+    assert errors == [f"imcodec: error: {Path('in/bad.png')}: not an image file of any format that can be read"]
     assert summary.startswith("4 converted")
-    assert summary.endswith("2 skipped as not images (no suffix, .png), 1 failed")
+    assert summary.endswith("2 skipped as not images (no suffix, .txt), 1 failed")
     assert tree("out") == ["a.imc", "scan.001.imc", "sub dir/É.imc", "wrong.imc"]
     assert_same(imcodec.imread("out/sub dir/É.imc"), image_for("in/sub dir/É.PNG"))
 
@@ -52,9 +52,16 @@ def test_a_tree_is_mirrored_past_bad_files_and_a_rerun_finishes_it(cli):
     assert_same(imcodec.imread("out/bad.imc"), image_for("in/bad.png"))
 
     os.replace("out/bad.imc", "out/a.imc")
-    assert "out/a.imc exists and does not match" in cli("convert", "in", "out", "--to", "imc", status=1).err
+    assert f"{Path('out/a.imc')} exists and does not match" in cli("convert", "in", "out", "--to", "imc", status=1).err
     cli("convert", "out", "back", "--to", "png")
     assert tree("back") == ["a.png", "bad.png", "scan.001.png", "sub dir/É.png", "wrong.png"]
+
+
+@posix_only
+def test_a_pipe_in_a_tree_is_not_waited_for(cli):
+    make("in/a.png")
+    os.mkfifo("in/pipe.png")
+    assert "1 skipped" in cli("convert", "in", "out").err
 
 
 def test_several_folders_keep_their_names_and_the_default_is_jpeg_ls(cli):
@@ -65,7 +72,7 @@ def test_several_folders_keep_their_names_and_the_default_is_jpeg_ls(cli):
 
 @pytest.mark.parametrize("force", [[], ["--force"]])
 def test_sources_with_one_target_are_all_left_alone(cli, force):
-    make("in/a.png", "in/a.PNG", "in/b.png", "x/b.png")
+    make("in/a.png", "in/a.tif", "in/b.png", "x/b.png")
     assert cli("convert", "in", "out", "--to", "npy", *force, status=1).err.count("same target") == 2
     assert tree("out") == ["b.npy"]
     assert cli("convert", "in/b.png", "x/b.png", "two", "--to", "npy", *force, status=1).err.count("same target") == 2
@@ -76,6 +83,7 @@ def test_sources_with_one_target_are_all_left_alone(cli, force):
 @pytest.mark.parametrize("folds", [False, True])
 def test_names_clash_as_the_file_system_compares_them(cli, monkeypatch, names, folds):
     make(*names)
+    folds |= plan.confuses(Path("in"), *(Path(name).stem for name in names))  # which can't be pretended away
     monkeypatch.setattr(plan, "confuses", lambda *args: folds)
     assert cli("convert", "in", "out", "--to", "npy", status=folds).err.count("same target") == 2 * folds
 
@@ -86,6 +94,7 @@ def test_the_probe_of_a_file_system_leaves_nothing(tmp_path):
     assert not os.listdir(tmp_path)
 
 
+@posix_only
 def test_a_target_may_not_be_another_source(cli):
     make("a.tif", "x/a.png")
     os.symlink("../a.tif", "x/b.npy")
@@ -100,7 +109,7 @@ def test_a_target_within_the_source_can_be_rerun(cli, target):
     make("in/a.png")
     cli("convert", "in", target, "--to", "imc")
     assert cli("convert", "in", target, "--to", "imc").err == "0 converted, 1 already done, 0 failed\n"
-    assert tree("in") == sorted(["a.png", os.path.relpath(f"{target}/a.imc", "in")])
+    assert tree("in") == sorted(["a.png", f"{target}/a.imc".removeprefix("in/")])
 
 
 def test_a_folder_without_images_is_an_error(cli):
@@ -108,6 +117,7 @@ def test_a_folder_without_images_is_an_error(cli):
     assert "no images" in cli("convert", "in", "out", status=1).err
 
 
+@linux_only
 def test_odd_names_are_converted_and_printed_safely(cli):
     name = os.fsdecode(b"in/\xff\n\x1b[2J")
     make(name + ".png")
@@ -176,7 +186,7 @@ def test_the_samples_in_work_stay_within_the_budget(monkeypatch):
 def test_an_image_that_nothing_reads_is_a_failure(cli):
     make("in/a.png")
     Path("in/b.HEIC").write_bytes(b"\0\0\0\x18ftypheic")
-    assert "in/b.HEIC" in cli("convert", "in", "out", "--to", "npy", status=1).err
+    assert str(Path("in/b.HEIC")) in cli("convert", "in", "out", "--to", "npy", status=1).err
 
 
 def test_flags_may_stand_between_names(cli):

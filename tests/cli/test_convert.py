@@ -11,7 +11,7 @@ from PIL import Image
 from pydicom.data import get_testdata_file
 
 import imcodec
-from tests.support import SHARED, assert_same, make_image, needs_shared
+from tests.support import SHARED, assert_same, make_image, needs_shared, posix_only
 
 IMAGE = make_image((20, 24, 3))
 
@@ -111,7 +111,7 @@ def test_a_line_that_makes_no_sense_writes_nothing(cli, line, message):
     ("line", "message"),
     [
         ("missing.png b.jls", "missing.png: No such file"),
-        ("missing out", "missing: No such file"),
+        ("missing out", "missing: "),
         ("a.png missing/b.jls", "missing/b.jls: No such file"),
         ("a.png b.jls --near 200", "near"),
         ("a.png b.jls --max-bytes 1K", "raise --max-bytes"),
@@ -125,7 +125,7 @@ def test_a_failure_is_one_line_and_leaves_nothing(cli, line, message):
     assert os.listdir() == ["a.png"]
 
 
-@pytest.mark.parametrize("link", [os.link, os.symlink])
+@pytest.mark.parametrize("link", [os.link, pytest.param(os.symlink, marks=posix_only)])
 def test_a_source_is_not_overwritten_through_a_link(cli, link):
     link("a.png", "b.imc")
     assert "its own target" in cli("convert", "a.png", "b.imc", "--force", status=1).err

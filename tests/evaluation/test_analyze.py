@@ -10,7 +10,7 @@ from PIL import Image
 import imcodec
 from imcodec import codes
 from imcodec._evaluation.analysis import best_golomb_m
-from tests.support import make_image, run_python
+from tests.support import make_image, posix_only, run_python
 
 PHOTO = make_image((60, 80, 3))
 
@@ -155,3 +155,10 @@ def test_an_image_may_come_through_a_pipe(image_file, command):
     done = subprocess.run([sys.executable, "-m", "imcodec", *command, "-"], input=content, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert b"standard input (20 x 16" in done.stdout
+
+
+@posix_only
+def test_the_plot_of_a_private_image_is_private(cli, image_file, tmp_path):
+    (path := image_file(np.zeros((8, 8), np.uint8))).chmod(0o600)
+    assert cli("analyze", path, "--plot", tmp_path / "plot.svg").status == 0
+    assert (tmp_path / "plot.svg").stat().st_mode & 0o077 == 0
