@@ -13,7 +13,7 @@ _MOST_KEYS = 8  # for which a pool keeps buffers
 _MOST_IDLE = 2 * (os.cpu_count() or 1)  # buffers for each key
 
 
-def aligned_zeros(size: int, dtype: type) -> np.ndarray:
+def aligned_zeros(size: int, dtype: type | np.dtype) -> np.ndarray:
     """As `np.zeros`, but starting on a cache line."""
     length = size * np.dtype(dtype).itemsize
     memory = np.zeros(length + _CACHE_LINE, np.uint8)

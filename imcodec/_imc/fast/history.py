@@ -1,146 +1,168 @@
 """The model's memory of the last few steps.
 
 A channel's value is its sample, less that of its reference channel if it has one. Its activity is a running mean of
-the errors nearby. Each channel has a page in which everything lies at a fixed distance, so that one register finds all
-neighbours. Values and activities have a line for each step of a window, after the lines that they reach back to.
+the errors nearby. Both have a line for each step of a window, after the lines that those reach back to. All that
+concerns a channel is in one record, so that one register finds it.
 """
 
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from imcodec._core.jit import inline, kernel
-from imcodec._core.jit.arrays import Array1, Array2
+from imcodec._core.jit.arrays import ArrayOf
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import load, splat, store, where
-from imcodec._imc.fast.predictors import CORNER, FLOOR, PRECISION, REFERENCE, SPATIAL_TAPS, SPLIT, TAPS
-from imcodec._imc.fast.wavefront import (
-    LANES,
-    MAX_CHANNELS,
-    MAX_ROWS,
-    PITCH,
-    Span,
-    is_partial,
-    left_of_tile,
-    right_of_tile,
-)
+from imcodec._core.jit.vector import Vector, load, reinterpret, splat, store, where
+from imcodec._imc.fast import wavefront
+from imcodec._imc.fast.predictors import SPATIAL_TAPS, TAPS, Predictors
+from imcodec._imc.fast.wavefront import BATCH, LANES, MAX_ROWS, PITCH, Span
 
 WINDOW = 8
-_VALUE_REACH, _ACTIVITY_REACH = 4, 2
-VALUES = _VALUE_REACH * PITCH + LANES  # a line starts with a spare group, for the rows above the tile
-ACTIVITIES = VALUES + (WINDOW + _ACTIVITY_REACH) * PITCH
-_ERRORS = ACTIVITIES + WINDOW * PITCH  # one line
+_VALUE_REACH, _ACTIVITY_REACH = 4, 2  # in steps
+# Where the window starts. A line has a spare group before it, for the rows above the part.
+_VALUE_WINDOW, _ACTIVITY_WINDOW = _VALUE_REACH * PITCH + LANES, _ACTIVITY_REACH * PITCH + LANES
 
-# The page ends with factors: numbers from the predictor, each repeated to fill a vector. A bank has one more than its
-# weights, for the edge prediction.
-_FACTORS = _ERRORS + PITCH
-BANK = TAPS + 1
-HALF, SCALE, SPLIT_MASK, LEVEL_ZERO = range(2 * BANK, 2 * BANK + 4)
-_PAGE = _FACTORS + (LEVEL_ZERO + 1) * LANES
-HISTORY_SIZE = (2 + MAX_CHANNELS) * _PAGE  # the first channels look back at two spare pages
+EDGE_TAP = TAPS  # here a filter has one more weight, for the edge prediction
+FILTER_SIZE = TAPS + 1
 
+# The int32 fields hold one int16 twice, since a load can copy only that size to all lanes at no cost.
+HISTORY = np.dtype(
+    [
+        ("values", np.int16, _VALUE_WINDOW + WINDOW * PITCH),
+        ("activities", np.int16, _ACTIVITY_WINDOW + WINDOW * PITCH),
+        ("errors", np.int16, MAX_ROWS),  # of the last step
+        ("weights", np.int32, 2 * FILTER_SIZE),
+        ("half", np.int32),  # of the weights' unit
+        ("scale", np.int32),  # 65536 over that unit
+        ("threshold_mask", np.int32),
+        ("class_zero", np.int32),  # the half octaves of the least activity of class 0
+        ("padding", np.int32, 6),  # to a whole cache line
+    ]
+)
+History = Any  # a record of that type
+Histories = Annotated[np.ndarray, ArrayOf(HISTORY)]
+
+_PAIRS = LANES // 2
 _HALF_OCTAVES_OF_FOUR = 258  # as `model` counts them, in the bits of a float
 
-Place = tuple[int, int, int]  # a group: the start of its channel's page, the offset of its step's line, its first row
+
+class Line(NamedTuple):
+    """One channel at one step. A line and a row, which is a multiple of LANES, make a group."""
+
+    history: History
+    earlier: tuple[History, History]  # of the two channels before. One that doesn't exist has no weight.
+    channel: int
+    mode: int
+    offset: int  # of the step in the window
+    rows: Span  # those that have a sample
+    samples: int  # where its samples start in the lines of the batch
+    bases: int  # and those of its reference channel
 
 
 @inline
-def place_of(turn: int, step: int, row: int) -> Place:
-    return (2 + turn) * _PAGE, (step & (WINDOW - 1)) * PITCH, row
+def locate(
+    shape: tuple[int, ...], predictors: Predictors, step: int, channel: int
+) -> tuple[int, int, int, Span, int, int]:
+    """The fields of a Line after its histories, since numba can't return a tuple that holds records."""
+    (height, width, channels), predictor = shape, predictors[channel]
+    samples, bases = wavefront.line_starts(step & (BATCH - 1), channel, predictor.reference, channels)
+    rows = wavefront.rows_at(step, height, width)
+    return channel, predictor.mode, (step & (WINDOW - 1)) * PITCH, rows, samples, bases
 
 
 @inline
-def neighbour(history: np.ndarray, place: Place, kind: int, up: int, right: int) -> Any:
-    """The VALUES or ACTIVITIES of a neighbour of each lane."""
-    page, line, row = place
-    return load(history, page + line + row + (kind + (right - 2 * up) * PITCH - up), LANES)
+def span_of(line: Line, row: int) -> Span:
+    return line.rows[0] - row, line.rows[1] - row
 
 
 @inline
-def earlier_errors(history: np.ndarray, place: Place, back: int) -> Any:
-    """The errors of an earlier channel at the same pixels."""
-    page, _, row = place
-    return load(history, page + row + (_ERRORS - back * _PAGE), LANES)
+def value(line: Line, row: int, up: int, right: int) -> Vector:
+    """The value of a neighbour of each lane of a group."""
+    return load(line.history.values, line.offset + row + (_VALUE_WINDOW + (right - 2 * up) * PITCH - up), LANES)
 
 
 @inline
-def factor(history: np.ndarray, place: Place, which: int) -> Any:
-    return load(history, place[0] + (_FACTORS + which * LANES), LANES)
+def activity(line: Line, row: int, up: int, right: int) -> Vector:
+    return load(line.history.activities, line.offset + row + (_ACTIVITY_WINDOW + (right - 2 * up) * PITCH - up), LANES)
 
 
 @inline
-def _set_factor(history: np.ndarray, page: int, which: int, value: int) -> None:
-    store(history, page + _FACTORS + which * LANES, splat(value, np.int16, LANES))
+def in_all_lanes(doubled: int) -> Vector:
+    return reinterpret(splat(doubled, np.int32, _PAIRS), np.int16)
+
+
+@inline
+def _doubled(number: int) -> int:
+    return (number & 0xFFFF) * 0x10001
 
 
 @kernel
-def start_history(history: Array1[np.int16], predictors: Array2[np.int16]) -> None:
-    """Before the first step, every value is that of the corner, and there is no activity or error."""
-    for turn in range(len(predictors)):
-        page, back = place_of(turn, 0, 0)[0], predictors[turn, REFERENCE]
-        corner = predictors[turn, CORNER] - (predictors[turn - back, CORNER] if back else 0)
-        for index in range(-LANES, MAX_ROWS, LANES):
-            for line in range(1, _VALUE_REACH + 1):
-                store(history, page + VALUES - line * PITCH + index, splat(corner, np.int16, LANES))
-            for line in range(1, _ACTIVITY_REACH + 1):
-                store(history, page + ACTIVITIES - line * PITCH + index, splat(0, np.int16, LANES))
-        for row in range(0, MAX_ROWS, LANES):
-            store(history, page + _ERRORS + row, splat(0, np.int16, LANES))
-        for bank in range(2):
+def start_histories(histories: Histories, predictors: Predictors) -> None:
+    """Before the first step, every value is that of the first sample, and there is no activity or error."""
+    for channel in range(len(predictors)):
+        history, predictor = histories[channel], predictors[channel]
+        base = predictors[channel - predictor.reference].first_sample if predictor.reference else 0
+        for index in range(0, _VALUE_WINDOW, LANES):
+            store(history.values, index, splat(predictor.first_sample - base, np.int16, LANES))
+        store(history.activities, 0, splat(0, np.int16, _ACTIVITY_WINDOW))
+        store(history.errors, 0, splat(0, np.int16, MAX_ROWS))
+        for which in range(2):
             # The weights apply to differences from the edge prediction. Sums wrap, so that can be taken out once.
             edge_weight = 0
             for tap in range(TAPS):
-                _set_factor(history, page, bank * BANK + tap, predictors[turn, bank * TAPS + tap])
-                edge_weight -= predictors[turn, bank * TAPS + tap] if tap < SPATIAL_TAPS else 0
-            _set_factor(history, page, bank * BANK + TAPS, edge_weight)
-        _set_factor(history, page, HALF, 1 << predictors[turn, PRECISION] >> 1)
-        _set_factor(history, page, SCALE, 1 << 16 >> predictors[turn, PRECISION])
-        _set_factor(history, page, SPLIT_MASK, -1 << predictors[turn, SPLIT])
-        _set_factor(history, page, LEVEL_ZERO, _HALF_OCTAVES_OF_FOUR + predictors[turn, FLOOR])
+                weight = get(predictor.weights, which * TAPS + tap)
+                put(history.weights, which * FILTER_SIZE + tap, _doubled(weight))
+                edge_weight -= weight if tap < SPATIAL_TAPS else 0
+            put(history.weights, which * FILTER_SIZE + EDGE_TAP, _doubled(edge_weight))
+        history.half = _doubled(1 << predictor.precision >> 1)
+        history.scale = _doubled(1 << 16 >> predictor.precision)
+        history.threshold_mask = _doubled(-1 << predictor.threshold)
+        history.class_zero = _doubled(_HALF_OCTAVES_OF_FOUR + predictor.activity_offset)
 
 
 @inline
-def _extended(history: np.ndarray, place: Place, span: Span, kind: int, lanes: Any) -> Any:
-    """Left of the tile a lane repeats its NE, and right of it its W."""
-    lanes = where(left_of_tile(span), neighbour(history, place, kind, 1, 1), lanes)
-    return where(right_of_tile(span), neighbour(history, place, kind, 0, -1), lanes)
+def remember(line: Line, row: int, values: Vector, activities: Vector, errors: Vector) -> None:
+    """Note a group's results. Left of the part a lane repeats its NE, and right of it its W."""
+    span = span_of(line, row)
+    if wavefront.is_partial(span):
+        left, right = wavefront.left_of_part(span), wavefront.right_of_part(span)
+        values = where(right, value(line, row, 0, -1), where(left, value(line, row, 1, 1), values))
+        activities = where(right, activity(line, row, 0, -1), where(left, activity(line, row, 1, 1), activities))
+    store(line.history.values, line.offset + row + _VALUE_WINDOW, values)
+    store(line.history.activities, line.offset + row + _ACTIVITY_WINDOW, activities)
+    store(line.history.errors, row, errors)
 
 
 @inline
-def remember(history: np.ndarray, place: Place, span: Span, values: Any, activities: Any, errors: Any) -> None:
-    page, line, row = place
-    if is_partial(span):
-        values = _extended(history, place, span, VALUES, values)
-        activities = _extended(history, place, span, ACTIVITIES, activities)
-    store(history, page + line + row + VALUES, values)
-    store(history, page + line + row + ACTIVITIES, activities)
-    store(history, page + row + _ERRORS, errors)
-
-
-@inline
-def hold(history: np.ndarray, channels: int, step: int, row: int) -> None:
+def repeat_values(history: History, step: int, row: int) -> None:
     """Let a group keep its values, without activity, for any number of steps from the start of a batch."""
-    for turn in range(channels):
-        page, _, _ = place = place_of(turn, step, row)
-        values = neighbour(history, place, VALUES, 0, -1)
-        if step == 2 * row:  # the group only now reaches the tile, so each row starts as the one above did
-            values = splat(values[0], np.int16, LANES)
-        for index in range(page + row, page + row + WINDOW * PITCH, PITCH):
-            store(history, index + VALUES, values)
-            store(history, index + ACTIVITIES, splat(0, np.int16, LANES))
+    values = load(history.values, _VALUE_WINDOW - PITCH + row, LANES)
+    if step == 2 * row:  # the group only now reaches the part, so each row starts as the one above did
+        values = splat(values[0], np.int16, LANES)
+    for index in range(row, row + WINDOW * PITCH, PITCH):
+        store(history.values, _VALUE_WINDOW + index, values)
+        store(history.activities, _ACTIVITY_WINDOW + index, splat(0, np.int16, LANES))
 
 
 @inline
-def finish_line(history: np.ndarray, turn: int, step: int, first_row: int, end_row: int) -> None:
-    """Let the two rows above the tile repeat the first row, and slide the window if it is full."""
-    page, line, _ = place_of(turn, step, 0)
-    for kind in (VALUES, ACTIVITIES):
-        first = get(history, page + line + kind)
-        put(history, page + line + kind - 1, first)
-        put(history, page + line + kind - 2, first)
-    if line == (WINDOW - 1) * PITCH:
-        for index in range(page + first_row - LANES, page + end_row, LANES):
-            for kind, reach in ((VALUES, _VALUE_REACH), (ACTIVITIES, _ACTIVITY_REACH)):
-                for back in range(1, reach + 1):
-                    lanes = load(history, index + kind + (WINDOW - back) * PITCH, LANES)
-                    store(history, index + kind - back * PITCH, lanes)
+def _extend_upward(lines: np.ndarray, start: int) -> None:
+    first = get(lines, start)
+    put(lines, start - 1, first)
+    put(lines, start - 2, first)
+
+
+@inline
+def _slide(lines: np.ndarray, start: int, reach: int) -> None:
+    for back in range(1, reach + 1):
+        store(lines, start - back * PITCH, load(lines, start + (WINDOW - back) * PITCH, LANES))
+
+
+@inline
+def finish_line(line: Line, first_row: int, end_row: int) -> None:
+    """Let the two rows above the part repeat the first row, and slide the window if it is full."""
+    _extend_upward(line.history.values, _VALUE_WINDOW + line.offset)
+    _extend_upward(line.history.activities, _ACTIVITY_WINDOW + line.offset)
+    if line.offset == (WINDOW - 1) * PITCH:
+        for row in range(first_row - LANES, end_row, LANES):
+            _slide(line.history.values, _VALUE_WINDOW + row, _VALUE_REACH)
+            _slide(line.history.activities, _ACTIVITY_WINDOW + row, _ACTIVITY_REACH)

@@ -7,14 +7,14 @@ from imcodec._core.jit.arrays import Array1, Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import load, mask_bits, prefetch
 from imcodec._imc.fast.predictors import NEIGHBOURS, SPATIAL_TAPS
-from imcodec._imc.fast.stillness import is_still
-from imcodec._imc.fast.wavefront import LANES, stored_channel
+from imcodec._imc.fast.skipping import is_skipped
+from imcodec._imc.fast.wavefront import LANES, position_in_pixel
 
 _MIN_POINTS, _MAX_POINTS = 384, 2048
 _PIXELS_PER_POINT = 128
 _AHEAD = 8  # the points that are prefetched
 _PROBES = 64
-_LOOKOUT = 64  # the samples that a point searches for a change
+_SEARCH_LENGTH = 64  # the samples that a point searches for a change
 
 # `points` has a column for each point. Each channel has a row for each neighbour, and one for the sample.
 ROW = _MAX_POINTS + LANES  # not a power of two, which would crowd the rows into a few cache sets
@@ -29,24 +29,24 @@ def scattered(index: int, length: int) -> int:
 
 
 @inline
-def _is_mostly_flat(tile: np.ndarray) -> bool:
-    height, width, channels = tile.shape
+def _is_mostly_flat(part: np.ndarray) -> bool:
+    height, width, channels = part.shape
     changes = 0
     for probe in range(_PROBES):
         index = ((1 + probe * (height - 1) // _PROBES) * width + scattered(probe, width)) * channels + probe % channels
-        changes += get(tile, index) != get(tile, index - width * channels)
+        changes += get(part, index) != get(part, index - width * channels)
     return changes < _PROBES // 8
 
 
 @inline
-def _near_a_change(tile: np.ndarray, point: int, row: int, column: int) -> tuple[int, int]:
+def _near_a_change(part: np.ndarray, point: int, row: int, column: int) -> tuple[int, int]:
     """One of eight pixels around the next that differs from its W or N, if that is close."""
-    height, width, channels = tile.shape
+    height, width, channels = part.shape
     index = (row * width + column) * channels
-    if row == 0 or index + _LOOKOUT > tile.size:
+    if row == 0 or index + _SEARCH_LENGTH > part.size:
         return row, column
-    samples, left = load(tile, index, _LOOKOUT), load(tile, index - channels, _LOOKOUT)
-    changes = mask_bits((samples != left) | (samples != load(tile, index - width * channels, _LOOKOUT)))
+    samples, left = load(part, index, _SEARCH_LENGTH), load(part, index - channels, _SEARCH_LENGTH)
+    changes = mask_bits((samples != left) | (samples != load(part, index - width * channels, _SEARCH_LENGTH)))
     if not changes:
         return row, column
     column += trailing_zeros(changes) // channels + (point & 3) - 1
@@ -54,36 +54,33 @@ def _near_a_change(tile: np.ndarray, point: int, row: int, column: int) -> tuple
 
 
 @kernel
-def gather_points(tile: Const3[Sample], still: Array2[np.uint8], points: Array1[np.int16]) -> int:
+def gather_points(part: Const3[Sample], skipped: Array2[np.uint8], points: Array1[np.int16]) -> int:
     """Note some coded pixels with their neighbours. Returns how many: a multiple of LANES."""
-    height, width, channels = tile.shape
+    height, width, channels = part.shape
     columns = max(width - 5, 0)  # those whose neighbours are inside on the left and the right
     count = min(_MIN_POINTS + height * columns // _PIXELS_PER_POINT, height * columns, _MAX_POINTS) & -LANES
     spacing = (height << 16) // max(count, 1)  # of the points, in 65536ths of a row
-    seeking = height > 1 and _is_mostly_flat(tile)  # all predictors agree where it is flat
+    seeks_changes = height > 1 and _is_mostly_flat(part)  # all predictors agree where it is flat
     kept = 0
     for point in range(count):
         row, column = point * spacing >> 16, 4 + scattered(point, columns)
-        if is_still(still, row, column):
+        if is_skipped(skipped, row, column):
             continue
         for up in range(3):
             pixel = (((point + _AHEAD) * spacing >> 16) - up) * width + 4 + scattered(point + _AHEAD, columns)
-            prefetch(tile, pixel * channels)
-        if seeking:
-            row, column = _near_a_change(tile, point, row, column)
-        # Above the tile, each row repeats the one below it, two columns further right.
+            prefetch(part, pixel * channels)
+        if seeks_changes:
+            row, column = _near_a_change(part, point, row, column)
+        # Above the part, each row repeats the one below it, two columns further right.
         here = row * width + column
         above = here - (width if row > 0 else 2)
         top = above - (width if row > 1 else 2)
-        for turn in range(channels):
-            channel, to = stored_channel(turn, channels), turn * CHANNEL + kept
+        for channel in range(channels):
+            position, to = position_in_pixel(channel, channels), channel * CHANNEL + kept
             for up, right in NEIGHBOURS:
-                put(
-                    points,
-                    to,
-                    get(tile, ((here if up == 0 else above if up == 1 else top) + right) * channels + channel),
-                )
+                pixel = (here if up == 0 else above if up == 1 else top) + right
+                put(points, to, get(part, pixel * channels + position))
                 to += ROW
-            put(points, to, get(tile, here * channels + channel))
+            put(points, to, get(part, here * channels + position))
         kept += 1
     return kept & -LANES

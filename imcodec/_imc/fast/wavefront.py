@@ -5,13 +5,15 @@ lanes of a vector. A line holds one step of one channel, indexed by row. The lin
 transpose of the skewed rows, which separates the channels as well.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from imcodec._core.jit import inline, subroutine
+from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import convert, lane_numbers, load, prefetch, shuffler, splat, store
+from imcodec._core.jit.vector import Vector, convert, join, lane_numbers, load, prefetch, shuffler, splat, store
+from imcodec._core.memory import aligned_zeros
 
 LANES = 32  # rows in a group, which is predicted as one vector
 
@@ -20,19 +22,28 @@ MAX_COLUMNS = 4096
 MAX_CHANNELS = 8
 
 PITCH = MAX_ROWS + LANES  # the distance between lines
-BATCH = 2 * LANES  # the steps that are transposed together; a group reaches the tile one batch after the one above
+BATCH = 2 * LANES  # the steps that are transposed together; a group reaches the part one batch after the one above
 _BATCH_LINES = BATCH * MAX_CHANNELS
-LINES_SIZE = (_BATCH_LINES + 1) * PITCH  # the last line stays zero
-_STRIP = 16  # the rows that are transposed together
-_STAGE_PITCH = _BATCH_LINES + LANES
-STAGE_SIZE = _STRIP * _STAGE_PITCH
+_STRIP_ROWS = 16  # the rows that are transposed together
+_STRIP_PITCH = _BATCH_LINES + LANES
 
 Span = tuple[int, int]  # the rows that have a sample at a step, counted from the first of a group
 
-_join = shuffler(*range(16))
 # These work within each half of a vector, as the unpack instructions of AVX2 do.
 _zip_low = shuffler(*(half + lane + source for half in (0, 8) for lane in range(4) for source in (0, 16)))
 _zip_high = shuffler(*(half + lane + source for half in (0, 8) for lane in range(4, 8) for source in (0, 16)))
+
+
+class Batch(NamedTuple):
+    """The samples of a batch of steps."""
+
+    lines: Array1[np.int16]  # for each step and channel, and then one that stays zero
+    strip: Array1[np.int16]  # some skewed rows, on their way to or from the lines
+
+
+def new_batch() -> Batch:
+    sizes = ((_BATCH_LINES + 1) * PITCH, _STRIP_ROWS * _STRIP_PITCH)
+    return Batch(*(aligned_zeros(size, np.int16) for size in sizes))
 
 
 @inline
@@ -47,24 +58,24 @@ def rows_at(step: int, height: int, width: int) -> tuple[int, int]:
 
 
 @inline
-def stored_channel(turn: int, channels: int) -> int:
-    """The channel that is coded in a turn. The second of three or more goes first, since it is usually green."""
-    return turn ^ 1 if turn < 2 and channels > 2 else turn
+def position_in_pixel(channel: int, channels: int) -> int:
+    """Channels are numbered as they are coded. The second of three or more goes first, since it is usually green."""
+    return channel ^ 1 if channel < 2 and channels > 2 else channel
 
 
 @inline
-def lines_of(step: int, turn: int, back: int, channels: int) -> tuple[int, int]:
-    """The line of a channel at a step of a batch, and that of its reference channel or else the line of zeros."""
-    reference = step * channels + stored_channel(turn - back, channels) if back else _BATCH_LINES
-    return (step * channels + stored_channel(turn, channels)) * PITCH, reference * PITCH
+def line_starts(step: int, channel: int, back: int, channels: int) -> tuple[int, int]:
+    """The line of a channel at a step of a batch, and that of the channel `back` before it or else one of zeros."""
+    reference = step * channels + position_in_pixel(channel - back, channels) if back else _BATCH_LINES
+    return (step * channels + position_in_pixel(channel, channels)) * PITCH, reference * PITCH
 
 
 @inline
-def fill_lines(lines: np.ndarray, turn: int, channels: int, height: int, sample: int) -> None:
+def fill_lines(lines: np.ndarray, channel: int, channels: int, height: int, sample: int) -> None:
     """Give a channel one sample at every step of a batch."""
     for step in range(BATCH):
         for row in range(0, height, LANES):
-            store(lines, lines_of(step, turn, 0, channels)[0] + row, splat(sample, np.int16, LANES))
+            store(lines, line_starts(step, channel, 0, channels)[0] + row, splat(sample, np.int16, LANES))
 
 
 @inline
@@ -93,18 +104,18 @@ def inside_bits(span: Span) -> int:
 
 
 @inline
-def left_of_tile(span: Span) -> Any:
-    """A mask of the lanes that have not reached the tile yet, or lie below it."""
+def left_of_part(span: Span) -> Vector:
+    """A mask of the lanes that have not reached the part yet, or lie below it."""
     return lane_numbers(np.int16, LANES) >= span[1]
 
 
 @inline
-def right_of_tile(span: Span) -> Any:
+def right_of_part(span: Span) -> Vector:
     return lane_numbers(np.int16, LANES) < span[0]
 
 
 @inline
-def _riffle(v: Any) -> Any:
+def _perfect_shuffle(v: tuple[Vector, ...]) -> tuple[Vector, ...]:
     return (
         _zip_low(v[0], v[4]), _zip_high(v[0], v[4]), _zip_low(v[1], v[5]), _zip_high(v[1], v[5]),
         _zip_low(v[2], v[6]), _zip_high(v[2], v[6]), _zip_low(v[3], v[7]), _zip_high(v[3], v[7]),
@@ -112,8 +123,8 @@ def _riffle(v: Any) -> Any:
 
 
 @inline
-def _two_rows(source: np.ndarray, at: int, pitch: int, row: int) -> Any:
-    return _join(load(source, at + row * pitch, 8), load(source, at + (row + 8) * pitch, 8))
+def _two_rows(source: np.ndarray, at: int, pitch: int, row: int) -> Vector:
+    return join(load(source, at + row * pitch, 8), load(source, at + (row + 8) * pitch, 8))
 
 
 @inline
@@ -125,7 +136,7 @@ def _transpose(source: np.ndarray, at: int, pitch: int, target: np.ndarray, to: 
         _two_rows(source, at, pitch, 4), _two_rows(source, at, pitch, 5),
         _two_rows(source, at, pitch, 6), _two_rows(source, at, pitch, 7),
     )  # fmt: skip
-    for column in _riffle(_riffle(_riffle(rows))):
+    for column in _perfect_shuffle(_perfect_shuffle(_perfect_shuffle(rows))):
         store(target, to, column)
         to += target_pitch
 
@@ -146,76 +157,76 @@ def _copy(source: np.ndarray, at: int, target: np.ndarray, to: int, count: int) 
 
 @inline
 def _row_span(shape: tuple[int, ...], row: int, step: int) -> tuple[int, int, int]:
-    """A row's samples in the batch from `step`: their index in the tile and in the stage, and how many they are."""
+    """A row's samples in the batch from `step`: their index in the part and in the strip, and how many they are."""
     _, width, channels = shape
     column = step - 2 * row
     first, end = max(column, 0), min(column + BATCH, width)
-    staged = (row % _STRIP) * _STAGE_PITCH + (first - column) * channels
-    return (row * width + first) * channels, staged, max(end - first, 0) * channels
+    in_strip = (row % _STRIP_ROWS) * _STRIP_PITCH + (first - column) * channels
+    return (row * width + first) * channels, in_strip, max(end - first, 0) * channels
 
 
 @inline
 def _whole_strip(shape: tuple[int, ...], top: int, step: int) -> tuple[bool, int, int]:
-    """Whether a strip lies inside the tile throughout a batch, its first index there, and its pitch."""
+    """Whether a strip lies inside the part throughout a batch, its first index there, and its pitch."""
     height, width, channels = shape
     column = step - 2 * top
-    inside = top + _STRIP <= height and 2 * (_STRIP - 1) <= column <= width - BATCH
+    inside = top + _STRIP_ROWS <= height and 2 * (_STRIP_ROWS - 1) <= column <= width - BATCH
     return inside, (top * width + column) * channels, (width - 2) * channels
 
 
 @inline
-def _prefetch_next(tile: np.ndarray, index: int) -> None:
+def _prefetch_next(part: np.ndarray, index: int) -> None:
     """Ask for what follows a vector of a row in the next batch. The rows are more streams than the CPU follows."""
-    prefetch(tile, index + BATCH * tile.shape[2] + BATCH // 2)
-    prefetch(tile, index + BATCH * tile.shape[2] + BATCH)
+    prefetch(part, index + BATCH * part.shape[2] + BATCH // 2)
+    prefetch(part, index + BATCH * part.shape[2] + BATCH)
 
 
 @inline
 def _batch_rows(shape: tuple[int, ...], step: int) -> tuple[int, int]:
     height, width, _ = shape
-    return rows_at(step, height, width)[0] & -_STRIP, rows_at(step + BATCH - 1, height, width)[1]
+    return rows_at(step, height, width)[0] & -_STRIP_ROWS, rows_at(step + BATCH - 1, height, width)[1]
 
 
 @subroutine
-def rows_to_lines(tile: np.ndarray, step: int, held: int, stage: np.ndarray, lines: np.ndarray) -> None:
-    """Fill the lines of the batch from `step`. Lanes outside the tile, or in the `held` groups, get any value."""
-    first, end = _batch_rows(tile.shape, step)
-    for top in range(first, end, _STRIP):
-        if held >> top // LANES & 1:
+def rows_to_lines(part: np.ndarray, step: int, skipped: int, batch: Batch) -> None:
+    """Fill the lines of the batch from `step`. Lanes outside the part, or in the `skipped` groups, get any value."""
+    (lines, strip), (first, end) = batch, _batch_rows(part.shape, step)
+    for top in range(first, end, _STRIP_ROWS):
+        if skipped >> top // LANES & 1:
             continue
-        inside, start, pitch = _whole_strip(tile.shape, top, step)
+        inside, start, pitch = _whole_strip(part.shape, top, step)
         if inside:
-            for at in range(0, BATCH * tile.shape[2], BATCH):
-                for row in range(_STRIP):
-                    _prefetch_next(tile, start + row * pitch + at)
-                    samples = load(tile, start + row * pitch + at, BATCH)
-                    store(stage, row * _STAGE_PITCH + at, convert(samples, np.int16))
+            for at in range(0, BATCH * part.shape[2], BATCH):
+                for row in range(_STRIP_ROWS):
+                    _prefetch_next(part, start + row * pitch + at)
+                    samples = load(part, start + row * pitch + at, BATCH)
+                    store(strip, row * _STRIP_PITCH + at, convert(samples, np.int16))
         else:
-            for row in range(top, min(top + _STRIP, end)):
-                index, staged, count = _row_span(tile.shape, row, step)
-                _copy(tile, index, stage, staged, count)
-        for line in range(0, BATCH * tile.shape[2], 8):
-            _transpose(stage, line, _STAGE_PITCH, lines, line * PITCH + top, PITCH)
+            for row in range(top, min(top + _STRIP_ROWS, end)):
+                index, in_strip, count = _row_span(part.shape, row, step)
+                _copy(part, index, strip, in_strip, count)
+        for line in range(0, BATCH * part.shape[2], 8):
+            _transpose(strip, line, _STRIP_PITCH, lines, line * PITCH + top, PITCH)
 
 
 @subroutine
-def lines_to_rows(lines: np.ndarray, step: int, held: int, stage: np.ndarray, tile: np.ndarray) -> None:
+def lines_to_rows(batch: Batch, step: int, skipped: int, part: np.ndarray) -> None:
     """The inverse of `rows_to_lines`."""
-    first, end = _batch_rows(tile.shape, step)
-    for top in range(first, end, _STRIP):
-        if held >> top // LANES & 1:
+    (lines, strip), (first, end) = batch, _batch_rows(part.shape, step)
+    for top in range(first, end, _STRIP_ROWS):
+        if skipped >> top // LANES & 1:
             continue
-        for line in range(0, BATCH * tile.shape[2], _STRIP):
-            for row in range(0, _STRIP, 8):
-                _transpose(lines, line * PITCH + top + row, PITCH, stage, row * _STAGE_PITCH + line, _STAGE_PITCH)
-        inside, start, pitch = _whole_strip(tile.shape, top, step)
+        for line in range(0, BATCH * part.shape[2], _STRIP_ROWS):
+            for row in range(0, _STRIP_ROWS, 8):
+                _transpose(lines, line * PITCH + top + row, PITCH, strip, row * _STRIP_PITCH + line, _STRIP_PITCH)
+        inside, start, pitch = _whole_strip(part.shape, top, step)
         if inside:
-            for at in range(0, BATCH * tile.shape[2], BATCH):
-                for row in range(_STRIP):
-                    _prefetch_next(tile, start + row * pitch + at)
-                    samples = load(stage, row * _STAGE_PITCH + at, BATCH)
-                    store(tile, start + row * pitch + at, convert(samples, tile.dtype))
+            for at in range(0, BATCH * part.shape[2], BATCH):
+                for row in range(_STRIP_ROWS):
+                    _prefetch_next(part, start + row * pitch + at)
+                    samples = load(strip, row * _STRIP_PITCH + at, BATCH)
+                    store(part, start + row * pitch + at, convert(samples, part.dtype))
         else:
-            for row in range(top, min(top + _STRIP, end)):
-                index, staged, count = _row_span(tile.shape, row, step)
-                _copy(stage, staged, tile, index, count)
+            for row in range(top, min(top + _STRIP_ROWS, end)):
+                index, in_strip, count = _row_span(part.shape, row, step)
+                _copy(strip, in_strip, part, index, count)

@@ -47,14 +47,16 @@ class Bits:
 
 class Channel:
     def __init__(self, bits, earlier, depth, width):
-        turn = len(earlier)
+        number = len(earlier)
         self.earlier, self.depth, self.width = earlier[::-1], depth, width
-        self.kind, self.precision, self.split, back, self.floor, self.corner = map(bits.field, (3, 3, 4, 2, 4, depth))
-        assert self.kind <= 6 and self.precision >= 2 and back <= turn
+        self.mode, self.precision, self.threshold, back, self.activity_offset, self.first_sample = map(
+            bits.field, (3, 3, 4, 2, 4, depth)
+        )
+        assert self.mode <= 6 and self.precision >= 2 and back <= number
         self.reference = earlier[-back] if back else None
-        self.banks = [
-            [(bits.field(8) ^ 128) - 128 for _ in range(min(8 + turn, 10))]
-            for _ in range(self.kind if self.kind < 3 else 0)
+        self.filters = [
+            [(bits.field(8) ^ 128) - 128 for _ in range(min(8 + number, 10))]
+            for _ in range(self.mode if self.mode < 3 else 0)
         ]
         self.tables = []
         while len(self.tables) < 48:
@@ -67,7 +69,7 @@ class Channel:
         if y < 0:
             return self.place(0, x + 2 * y)
         if x < 0 and y == 0:
-            return wrap(self.corner - (self.reference.corner if self.reference else 0)), 0
+            return wrap(self.first_sample - (self.reference.first_sample if self.reference else 0)), 0
         if x < 0:
             return self.place(y - 1, x + 1)
         return self.places[y, min(x, self.width - 1)]
@@ -87,29 +89,29 @@ class Channel:
         flat = w == n == nw == ne
         if flat:
             guess, fraction = w, 0
-        elif self.banks:
-            bank = self.banks[self.kind == 2 and abs(wrap(w - n)) >= 1 << self.split]
+        elif self.filters:
+            weights = self.filters[self.mode == 2 and abs(wrap(w - n)) >= 1 << self.threshold]
             terms = [value - edge for value in values] + [channel.errors[y, x] for channel in self.earlier[:2]]
-            total = sum(weight * term for weight, term in zip(bank, terms, strict=True))
+            total = sum(weight * term for weight, term in zip(weights, terms, strict=True))
             guess = edge + (wrap(total + (1 << (self.precision - 1))) >> self.precision)
             fraction = wrap(total << (16 - self.precision))
         else:
             median = n + sorted((wrap(w - n), wrap(ne - n), 0))[1]
             plane = (w + n - nw + self.base(y, x)) % 2**self.depth - self.base(y, x)
-            guess = {3: median, 5: plane}.get(self.kind, edge)
+            guess = {3: median, 5: plane}.get(self.mode, edge)
             fraction = 16384 if nw in (w, n) else 0
         prediction = wrap(guess + self.base(y, x))
         if self.depth < 16:
             prediction = clamp(prediction, 0, 2**self.depth - 1)
         v = self.expected(y, x) + 4
-        level = clamp(2 * (v.bit_length() - 3) + (v >> (v.bit_length() - 2) & 1) - self.floor, 0, 15)
-        return prediction, fraction, level + (32 if flat else 0 if -16384 <= fraction < 16384 else 16)
+        activity_class = clamp(2 * (v.bit_length() - 3) + (v >> (v.bit_length() - 2) & 1) - self.activity_offset, 0, 15)
+        return prediction, fraction, activity_class + (32 if flat else 0 if -16384 <= fraction < 16384 else 16)
 
-    def favoured(self, y, x, guess):
+    def promoted(self, y, x, guess):
         w, n, nw, ne = (self.place(y + dy, x + dx)[0] for dy, dx in NEIGHBOURS[:4])
-        rival = next((value for value in (ne, w, n) if value != guess), nw)
+        alternative = next((value for value in (ne, w, n) if value != guess), nw)
         half = 2 ** (self.depth - 1)
-        d = (rival - guess + half - 1) % (2 * half) - half + 1
+        d = (alternative - guess + half - 1) % (2 * half) - half + 1
         return max(2 * d - 1, -2 * d, 1)
 
     def repeat(self, y, x):
@@ -120,9 +122,9 @@ class Channel:
         prediction, fraction, context = self.predict(y, x)
         folded, expected = read_error(self.tables[context]), self.expected(y, x)
         activity = (expected >> 1) + (expected >> 3) + 3 * min(folded, 4000)
-        if self.kind == 4:
-            favoured = self.favoured(y, x, wrap(prediction - self.base(y, x)))
-            folded = {1: favoured, favoured: 1}.get(folded, folded)
+        if self.mode == 4:
+            promoted = self.promoted(y, x, wrap(prediction - self.base(y, x)))
+            folded = {1: promoted, promoted: 1}.get(folded, folded)
         error = (folded + 1) >> 1 if folded % 2 else -(folded >> 1)
         sample = (prediction + (-error if fraction < 0 else error)) % 2**self.depth
         self.samples[y, x], self.errors[y, x] = sample, sample - prediction
@@ -137,12 +139,12 @@ class Part:
         self.channels = []
         for _ in range(shape[2]):
             self.channels.append(Channel(bits, self.channels, depth, shape[1]))
-        self.blocks, self.still = (shape[1] + 125) // 64, []
-        count, still = self.blocks * -(-shape[0] // 32), bits.field(1)
-        while len(self.still) < count:
-            self.still += (bits.number(0) + 1) * [still]
-            still = 1 - still
-        assert len(self.still) == count
+        self.blocks, self.skipped = (shape[1] + 125) // 64, []
+        count, skipped = self.blocks * -(-shape[0] // 32), bits.field(1)
+        while len(self.skipped) < count:
+            self.skipped += (bits.number(0) + 1) * [skipped]
+            skipped = 1 - skipped
+        assert len(self.skipped) == count
         self.states = [bits.field(16) for _ in range(bits.field(8) + 1)]
         assert min(self.states) >= 256
         self.run_order, run_bits, escape_bits = bits.field(3), bits.number(8), bits.number(8)
@@ -172,20 +174,20 @@ class Part:
         run = self.runs.number(self.run_order)
         for step, channel, top in itertools.product(range(width + 2 * height - 2), self.channels, range(0, height, 32)):
             group = [(y, step - 2 * y) for y in range(top, min(top + 32, height)) if 0 <= step - 2 * y < width]
-            if channel.kind == 6:
+            if channel.mode == 6:
                 for place in group:
-                    channel.samples[place], channel.errors[place] = channel.corner, 0
+                    channel.samples[place], channel.errors[place] = channel.first_sample, 0
                 continue
-            if group and self.still[top // 32 * self.blocks + step // 64 - top // 32]:
+            if group and self.skipped[top // 32 * self.blocks + step // 64 - top // 32]:
                 for place in group:
                     channel.repeat(*place)
                 continue
-            skipped = False
+            in_run = False
             if group and not any(channel.expected(*place) for place in group):
-                skipped = run > 0
-                run = run - 1 if skipped else self.runs.number(self.run_order)
+                in_run = run > 0
+                run = run - 1 if in_run else self.runs.number(self.run_order)
             for place in group:
-                channel.decode(*place, (lambda table: 0) if skipped else self.read_error)
+                channel.decode(*place, (lambda table: 0) if in_run else self.read_error)
         assert set(self.states) == {256} and run == 0 and (self.runs.position, self.escapes.position) == self.ends
         stored = self.channels[1::-1] + self.channels[2:] if count >= 3 else self.channels
         return [[[channel.samples[y, x] for channel in stored] for x in range(width)] for y in range(height)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imcodec._imc.fast import tables
+from imcodec._imc.fast import tables, workspace
 from tests.imc.fast import reference
 from tests.imc.fast.cases import FOLDER, GOLDEN, decode, encode, labels
 from tests.support import CONTENTS, assert_same, make_image, run_python
@@ -29,11 +29,11 @@ def test_golden_tiles_use_the_whole_format():
     single = [name for name in GOLDEN if name not in ("ten-channels", "tall", "wide", "transposed")]
     parts = [reference.Part(golden(name), 0, GOLDEN[name][0].shape, GOLDEN[name][1]) for name in single]
     channels = [channel for part in parts for channel in part.channels]
-    assert {channel.kind for channel in channels} == set(range(7))
+    assert {channel.mode for channel in channels} == set(range(7))
     assert any(channel.reference for channel in channels)
-    assert any(channel.floor for channel in channels)
-    assert any(channel.banks and channel.precision < 6 for channel in channels)
-    assert {part.still[0] for part in parts if 0 < sum(part.still) < len(part.still)} == {0, 1}
+    assert any(channel.activity_offset for channel in channels)
+    assert any(channel.filters and channel.precision < 6 for channel in channels)
+    assert {part.skipped[0] for part in parts if 0 < sum(part.skipped) < len(part.skipped)} == {0, 1}
     assert any(part.run_order for part in parts)
     assert any(part.ends[0] < part.ends[1] for part in parts)
 
@@ -49,10 +49,14 @@ def test_a_generic_cpu_gives_the_same_bytes():
 
 
 def test_the_tables_are_those_of_the_page():
-    frequencies, orders = tables.distributions()
-    ours = [(row[row > 0].tolist(), order) for row, order in zip(frequencies, orders.tolist(), strict=True)]
-    assert ours == reference.tables()
-    assert (np.diff((frequencies[:, :-1] > 0).astype(int)) <= 0).all()  # the direct symbols come first, without gaps
+    fixed = tables.fixed_tables()
+    for table, (frequencies, order) in enumerate(reference.tables()):
+        limit, firsts = len(frequencies) - 1, np.cumsum([0, *frequencies[:-1]])
+        assert fixed.escapes[table] == limit << 8 | order
+        entries = (np.array(frequencies) - 1) << 8
+        assert fixed.encoding[table].tolist() == (entries | firsts)[np.minimum(np.arange(128), limit)].tolist()
+        starts = (np.array([*range(limit), 127]) << 16 | entries) - firsts
+        assert fixed.decoding[table].tolist() == (np.repeat(starts, frequencies) + np.arange(256)).tolist()
 
 
 def test_no_cost_is_near_a_rounding_tie():
@@ -81,7 +85,7 @@ def test_the_page_decodes_labels(bits):
 def test_any_number_of_states(count, monkeypatch):
     monkeypatch.setattr("imcodec._imc.fast.codec.choose_state_count", lambda symbols, size: count)
     monkeypatch.setattr("imcodec._imc.fast.workspace.most_rounds", lambda symbols: symbols)
-    monkeypatch.setattr("imcodec._imc.fast.workspace._idle", [])
+    monkeypatch.setattr(workspace.workspaces, "take", workspace.Workspace)
     tile = make_image((70, 150, 1))
     data = encode(tile, 8)
     assert len(reference.Part(data, 0, tile.shape, 8).states) == count

@@ -1,4 +1,4 @@
-"""Tiles of every shape and depth come back, and bytes of any kind are safe to decode."""
+"""Tiles of every shape and depth come back, and bytes of any mode are safe to decode."""
 
 import itertools
 import tracemalloc
@@ -10,9 +10,9 @@ import pytest
 import imcodec
 from imcodec._core.samples import read_only
 from imcodec._imc.fast import codec
-from imcodec._imc.fast.history import place_of
 from imcodec._imc.fast.wavefront import PITCH
-from imcodec._imc.fast.workspace import Workspace
+from imcodec._imc.fast.workspace import Workspace, workspaces
+from tests.imc.fast import reference
 from tests.imc.fast.cases import GOLDEN, decode, encode, labels, spikes
 from tests.support import CONTENTS, assert_same, make_image, run_python, scramble
 
@@ -55,6 +55,15 @@ def test_the_largest_errors():
     assert round_trip(tile, 16)
 
 
+@pytest.mark.parametrize("share", [0.001, 0.05, 0.5, 1])
+def test_any_share_of_escapes(share):
+    shape = (70, 300, 2)
+    large = scramble(shape, 1) % 1000 < 1000 * share
+    tile = np.where(large, make_image(shape, 13, "noise"), make_image(shape, 3, "noise")).astype(np.uint16)
+    assert round_trip(tile, 16)
+    assert_same(reference.decode_tile(encode(tile[:40, :70].copy(), 16), 40, 70, 2, 16), tile[:40, :70])
+
+
 def test_earlier_tiles_leave_no_trace():
     tile = make_image((45, 77, 3), 8, "patches")
     first = encode(tile, 8)
@@ -64,14 +73,15 @@ def test_earlier_tiles_leave_no_trace():
 
 
 def test_stale_scratch_changes_nothing(monkeypatch):
-    scratch = Workspace()
-    monkeypatch.setattr("imcodec._imc.fast.workspace._idle", [scratch])
+    work = Workspace()
+    monkeypatch.setattr(workspaces, "take", lambda: work)
+    monkeypatch.setattr(workspaces, "give_back", lambda work: None)
 
     def spoil():
         """Everything but the parts that must stay zero."""
-        channel_pages = scratch.history[place_of(0, 0, 0)[0] :]
-        others = ("predictors", "choices", "stage", "states", "pending", "data", "scaled", "codes", "large", "runs")
-        for array in (channel_pages, scratch.lines[:-PITCH], *(getattr(scratch, name) for name in others)):
+        header, fit, chosen = work.header((256, 4096, 8), 8), work.fit, work.selection.chosen
+        arrays = (work.histories, work.batch.lines[:-PITCH], work.batch.strip, work.pending, work.reserve_data(9999))
+        for array in (*arrays, *header[1:], fit.terms, fit.scaled, *chosen, *work.lists[1:], *work.escapes):
             array.view(np.uint8).flat = scramble((1009,), 0).astype(np.uint8)
 
     for tile, bits in GOLDEN.values():
@@ -149,7 +159,7 @@ def test_a_huge_tile_needs_little_scratch(shape):
 
 
 @pytest.mark.parametrize(
-    ("field", "value"), [((0, 3), 7), ((3, 3), 1), ((10, 2), 1)], ids=["kind", "precision", "reference"]
+    ("field", "value"), [((0, 3), 7), ((3, 3), 1), ((10, 2), 1)], ids=["mode", "precision", "reference"]
 )
 def test_impossible_predictors_are_refused(field, value):
     tile, bits = GOLDEN["mask"]

@@ -1,4 +1,4 @@
-"""Still blocks and constant channels are found exactly, and come back."""
+"""Skipped blocks and constant channels are found exactly, and come back."""
 
 import numpy as np
 import pytest
@@ -22,21 +22,21 @@ def painted(seed):
     return tile, bits
 
 
-def still_blocks(tile):
+def skipped_blocks(tile):
     height, width, _ = tile.shape
     before = np.roll(tile, 1, axis=1)
     before[:, 0] = tile[np.maximum(np.arange(height) - 1, 0), 0]
     y, x = np.nonzero((tile != before).any(axis=2))
-    still = np.ones((-(-height // 32), (width + 125) // 64), int)
-    still[y // 32, (x + 2 * (y % 32)) // 64] = 0
-    return still.ravel().tolist()
+    skipped = np.ones((-(-height // 32), (width + 125) // 64), int)
+    skipped[y // 32, (x + 2 * (y % 32)) // 64] = 0
+    return skipped.ravel().tolist()
 
 
 @pytest.mark.parametrize("seed", range(96))
-def test_still_blocks(seed):
+def test_skipped_blocks(seed):
     tile, bits = painted(seed)
     data = encode(tile, bits)
-    assert reference.Part(data, 0, tile.shape, bits).still == still_blocks(tile)
+    assert reference.Part(data, 0, tile.shape, bits).skipped == skipped_blocks(tile)
     assert_same(decode(data, tile.shape, bits), tile)
     if tile.size < 20_000:
         assert_same(reference.decode_tile(data, *tile.shape, bits), tile)
@@ -58,8 +58,8 @@ def test_constant_channels(constant, bits):
     for channel in constant:
         tile[..., channel] = 2**bits - 1 - channel
     data = encode(tile, bits)
-    turns = reference.Part(data, 0, tile.shape, bits).channels
-    assert {channel for channel, turn in zip((1, 0, 2, 3), turns, strict=True) if turn.kind == 6} == constant
+    coded = reference.Part(data, 0, tile.shape, bits).channels
+    assert {channel for channel, number in zip((1, 0, 2, 3), coded, strict=True) if number.mode == 6} == constant
     assert_same(decode(data, tile.shape, bits), tile)
     assert_same(reference.decode_tile(data, *tile.shape, bits), tile)
 
