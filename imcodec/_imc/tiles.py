@@ -39,7 +39,9 @@ def encode_payload(method: Method, tile: np.ndarray, tick: Tick) -> bytes:
     tables, table_bytes = choose_tables(values, high - base) if sparse else ([], b"")
     plain_depth = (high - base).bit_length()
     depth = (max(map(len, tables)) - 1).bit_length() if tables else plain_depth
-    indices = levels.to_indices(values, tables, _index_type(depth)) if tables else values
+    indices = values
+    if tables:
+        levels.to_indices(values, tables, indices := np.empty(tile.shape, _index_type(depth)))
     indices = read_only(indices.astype(_index_type(depth), copy=False))
 
     coded = method.encode_tile(indices, depth, tick) if depth else None

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imcodec._core.bitstream import bit_length
 from imcodec._core.jit import inline, kernel
-from imcodec._core.jit.arrays import Array1, Array2, Const1, Const3, Sample
-from imcodec._core.jit.intrinsics import get, put, trailing_zeros
-from imcodec._core.jit.vector import load, mask_bits
-from imcodec._core.samples import read_only
-from imcodec._imc.layout.levels import LANES, MAX_TABLES, pack_table, to_indices
+from imcodec._core.jit.arrays import Array1, Array2, Const1, Const2, Const3, Sample
+from imcodec._core.jit.intrinsics import count_ones, get, put, trailing_zeros
+from imcodec._core.jit.vector import convert, lane_numbers, load, mask_bits, store, where
+from imcodec._imc.layout.levels import LANES, MAX_TABLES, inverse_tables, pack_table
 
 _PROBES = 1024  # samples of a channel that the survey looks at, or fewer than twice as many
 _MAX_HITS = 16  # of one value that the survey counts
 _PATCHES = 256  # of three by three pixels on which tables are tried, or fewer than twice as many
 _FREE_TABLE_BYTES = 16  # a table this small is kept in doubt, since the patches may miss the few edges of a mask
+_FEW_CHANGES = 6  # in a vector, up to which they are best counted one by one
 _BIT = 16  # savings are counted in sixteenths of a bit
 
 
@@ -30,7 +31,7 @@ def _groups(tile: np.ndarray) -> int:
 def survey(tile: np.ndarray) -> tuple[int, int, bool]:
     """The least and the greatest sample, and a quick guess at whether `choose_tables` is worth its pass."""
     hits, found = np.empty((1 << 8 * tile.itemsize) + 1, np.uint8), np.empty(2 * _PROBES, np.uint16)
-    return _survey(read_only(tile), _groups(tile), hits, found)
+    return _survey(tile, _groups(tile), hits, found)
 
 
 @kernel
@@ -73,24 +74,39 @@ def _has_gaps(hits: np.ndarray, found: np.ndarray, probes: int) -> bool:
     return 8 * shortfall > equal and shortfall * shortfall > 12 * equal  # large, and beyond chance
 
 
+@inline
+def _add_one(counts: np.ndarray, at: int) -> None:
+    put(counts, at, get(counts, at) + 1)
+
+
 @kernel
-def _count_levels(values: Const3[Sample], channels: int, rows: Const1[np.int64], counts: Array2[np.uint32]) -> None:
+def _count_levels(values: Const3[Sample], counts: Array2[np.uint32], scratch: Array2[np.int32]) -> None:
     """Count the values that differ from the previous pixel's: in flat areas a table would save nothing.
 
-    `rows` has the offsets in `counts` for consecutive samples, which spares each a division.
+    Each row of `counts` ends with LANES spare counts, which take the other values without a branch.
     """
-    groups = len(counts)
+    channels, (groups, row_size) = values.shape[2], counts.shape
+    rows, places = scratch[0], scratch[1]
+    for i in range(MAX_TABLES + LANES):
+        put(rows, i, i % groups * row_size)
     done = channels + (values.size - channels) % LANES  # so that whole vectors follow
     for i in range(done):
-        counts[i % groups, get(values, i)] += 1
+        _add_one(counts, i % groups * row_size + get(values, i))
+    first, advance = done % groups, LANES % groups  # the group of the first lane
     for start in range(done, values.size, LANES):
-        changed = mask_bits(load(values, start, LANES) != load(values, start - channels, LANES))
-        first = start % groups if changed else 0
-        while changed:
-            lane = trailing_zeros(changed)
-            changed &= changed - 1
-            at = get(rows, first + lane) + get(values, start + lane)
-            put(counts, at, get(counts, at) + 1)
+        samples = load(values, start, LANES)
+        differs = samples != load(values, start - channels, LANES)
+        changed = mask_bits(differs)
+        if count_ones(changed) > _FEW_CHANGES:
+            spare = lane_numbers(np.int32, LANES) + (row_size - LANES)
+            store(places, 0, where(differs, convert(samples, np.int32) + load(rows, first, LANES), spare))
+            for lane in range(LANES):
+                _add_one(counts, get(places, lane))
+        else:
+            while changed:
+                lane, changed = trailing_zeros(changed), changed & (changed - 1)
+                _add_one(counts, get(rows, first + lane) + get(values, start + lane))
+        first += advance - (groups if first + advance >= groups else 0)
 
 
 class _Choice(NamedTuple):
@@ -101,17 +117,73 @@ class _Choice(NamedTuple):
 
 def choose_tables(values: np.ndarray, top: int) -> tuple[list[np.ndarray], bytes]:
     """The tables, if any, that suit a tile of unsigned values up to `top`, and their bytes."""
-    counts = np.zeros((_groups(values), top + 1), np.uint32)
-    rows = np.arange(MAX_TABLES + LANES, dtype=np.int64) % len(counts) * (top + 1)
-    _count_levels(read_only(values), values.shape[2], rows, counts)
-    changes = int(counts.sum())
-    shared = _choose_table(counts.sum(axis=0) if len(counts) > 1 else counts[0])
+    counts = np.zeros((_groups(values), top + 1 + LANES), np.uint32)
+    _count_levels(values, counts, np.empty((2, MAX_TABLES + LANES), np.int32))
+    shared, changes = _choose_table(counts.sum(axis=0, dtype=np.uint32) if len(counts) > 1 else counts[0])
     candidates = [[shared]] if shared.saving > changes * _BIT // 32 else []
     if len(counts) > 1:
-        separate = [_choose_table(row) for row in counts]
+        separate = [_choose_table(row)[0] for row in counts]
         if sum(choice.saving for choice in separate) - max(shared.saving, 0) > changes * _BIT // 4:
             candidates.append(separate)
     return _try_out(values, candidates) if candidates else ([], b"")
+
+
+def _choose_table(counts: np.ndarray) -> tuple[_Choice, int]:
+    """The better of the levels that occur, and those with the holes in their grid filled, which takes fewer bytes.
+
+    The sum of the counts comes with it.
+    """
+    levels, grid = np.empty((2, len(counts)), np.uint16)
+    found, spacing, changes = _find_levels(counts, levels, np.empty(len(counts), np.uint16))
+    filled, saving, grid_saving = _fill_grid(counts, levels[:found], spacing, grid)
+    best = _priced(levels[:found], saving)
+    if spacing > 1 and filled > found and (regular := _priced(grid[:filled], grid_saving)).saving >= best.saving:
+        best = regular
+    return best, changes
+
+
+def _priced(table: np.ndarray, saving: int) -> _Choice:
+    data = pack_table(table)
+    return _Choice(saving - 8 * _BIT * len(data), table, data)
+
+
+@kernel
+def _find_levels(counts: Const1[np.uint32], levels: Array1[np.uint16], gaps: Array1[np.uint16]) -> tuple[int, int, int]:
+    """List the levels that occur. Returns their number, the commonest gap between them, and the sum of the counts."""
+    found = changes = 0
+    for start in range(0, counts.size - LANES, LANES):
+        lanes = mask_bits(load(counts, start, LANES) != 0) & ((1 << min(counts.size - LANES - start, LANES)) - 1)
+        while lanes:
+            level, lanes = start + trailing_zeros(lanes), lanes & (lanes - 1)
+            put(levels, found, level)
+            found, changes = found + 1, changes + get(counts, level)
+    for i in range(1, found):
+        put(gaps, get(levels, i) - get(levels, i - 1), 0)
+    spacing = most = 0
+    for i in range(1, found):
+        gap = get(levels, i) - get(levels, i - 1)
+        _add_one(gaps, gap)
+        if get(gaps, gap) > most or (get(gaps, gap) == most and gap < spacing):
+            spacing, most = gap, get(gaps, gap)
+    return found, spacing, changes
+
+
+@kernel
+def _fill_grid(
+    counts: Const1[np.uint32], levels: Const1[np.uint16], spacing: int, grid: Array1[np.uint16]
+) -> tuple[int, int, int]:
+    """List the levels with more in their wide gaps. Returns how many, and the savings of the levels and of the grid."""
+    filled = saving = loss = 0
+    for i in range(levels.size - 1):
+        level, above = get(levels, i), get(levels, i + 1)
+        pieces = max((above - level) // spacing, 1) if spacing > 1 else 1
+        for piece in range(pieces):
+            put(grid, filled + piece, level + piece * spacing)
+        # Closing a gap shrinks the errors of the samples on both sides of it, but not those of a lone spike.
+        weight = min(get(counts, level), get(counts, above))
+        filled, saving, loss = filled + pieces, saving + weight * _log2(above - level), loss + weight * _log2(pieces)
+    put(grid, filled, get(levels, levels.size - 1))
+    return filled + 1, saving, saving - loss
 
 
 def _try_out(values: np.ndarray, candidates: list[list[_Choice]]) -> tuple[list[np.ndarray], bytes]:
@@ -119,66 +191,60 @@ def _try_out(values: np.ndarray, candidates: list[list[_Choice]]) -> tuple[list[
 
     Histograms can't tell: uneven gaps roughen a smooth surface, and separate tables spoil the likeness of channels.
     """
-    patches = _patches(values)
-    scale = values.size // patches[0, 0].size
-    least = _roughness(patches) * scale + 8 * _BIT * _FREE_TABLE_BYTES
+    height, width, channels = values.shape
+    across = max(width - 2, 1)
+    places = max(height - 2, 1) * across
+    step = max(places // _PATCHES, 1)
+    while math.gcd(step, across) > 1:  # or they would fall in a few columns
+        step += 1
+    errors = np.empty((min(channels, MAX_TABLES), len(range(0, places, step))), np.int64)
+    scale = values.size // errors.size
+    least = _roughness(values, np.empty((0, 0), np.uint16), step, errors) * scale + 8 * _BIT * _FREE_TABLE_BYTES
     best: tuple[list[np.ndarray], bytes] = [], b""
     for choices in candidates:
         tables, data = [choice.table for choice in choices], b"".join(choice.data for choice in choices)
-        cost = _roughness(to_indices(patches, tables, np.dtype(np.uint16))) * scale + 8 * _BIT * len(data)
+        cost = _roughness(values, inverse_tables(tables), step, errors) * scale + 8 * _BIT * len(data)
         if cost < least:
             least, best = cost, (tables, data)
     return best
 
 
-def _patches(values: np.ndarray) -> np.ndarray:
-    """Patches from all over a tile, as `(rows, columns, patch, channel)`."""
-    height, width, _ = values.shape
-    rows, columns = np.arange(min(height, 3)), np.arange(min(width, 3))
-    across = width - len(columns) + 1
-    places = (height - len(rows) + 1) * across
-    step = max(places // _PATCHES, 1)
-    while math.gcd(step, across) > 1:  # or they would fall in a few columns
-        step += 1
-    top, left = np.divmod(np.arange(0, places, step), across)
-    return np.ascontiguousarray(values[..., :MAX_TABLES][rows[:, None, None] + top, columns[:, None] + left])
+@inline
+def _difference_weight(place: int, length: int) -> int:
+    """In the highest difference of one to three numbers."""
+    return 1 if (length - place) & 1 else 1 - length
 
 
-def _roughness(patches: np.ndarray) -> int:
-    """About the cost of the patches' last pixels, if each is predicted by a parabola and from the previous channel."""
-    errors = patches.astype(np.int64)
-    for _ in range(2):
-        errors = np.diff(errors, len(errors) - 1, axis=0)[0]
-    earlier, later = errors[:, :-1], errors[:, 1:]
-    weights = 64 * (earlier * later).sum(axis=0) // ((earlier * earlier).sum(axis=0) + 1)  # least squares, in 64ths
-    later -= (weights * earlier + 32) >> 6
-    return int(_log2(2 * abs(errors) + 1).sum())
+@kernel
+def _roughness(values: Const3[Sample], inverses: Const2[np.uint16], step: int, errors: Array2[np.int64]) -> int:
+    """About the cost of the last pixel of every `step`-th patch, as an index if there are inverse tables.
+
+    Each is predicted by a parabola, and then from the error in the previous channel.
+    """
+    (height, width, channels), (tried, patches) = values.shape, errors.shape
+    rows, columns, cost = min(height, 3), min(width, 3), 0
+    for channel in range(tried):
+        inverse = channel * inverses.shape[1] if len(inverses) > 1 else 0
+        product = energy = 0
+        for patch in range(patches):
+            (top, left), error = divmod(patch * step, width - columns + 1), 0
+            for row in range(rows):
+                for column in range(columns):
+                    value = get(values, ((top + row) * width + left + column) * channels + channel)
+                    value = get(inverses, inverse + value) if len(inverses) else value
+                    error += _difference_weight(row, rows) * _difference_weight(column, columns) * value
+            put(errors, channel * patches + patch, error)
+            earlier = get(errors, (channel - 1) * patches + patch) if channel else 0
+            product, energy = product + earlier * error, energy + earlier * earlier
+        weight = 64 * product // (energy + 1)  # least squares, in 64ths
+        for at in range(channel * patches, (channel + 1) * patches):
+            predicted = (weight * get(errors, at - patches) + 32) >> 6 if channel else 0
+            cost += _log2(2 * abs(get(errors, at) - predicted) + 1)
+    return cost
 
 
-def _choose_table(counts: np.ndarray) -> _Choice:
-    """The better of the levels that occur, and those with the holes in their grid filled, which takes fewer bytes."""
-    levels = np.flatnonzero(counts != 0)
-    gaps = np.diff(levels)
-    # Closing a gap shrinks the errors of the samples on both sides of it, but not those of a lone spike.
-    weights = np.minimum(counts[levels[:-1]], counts[levels[1:]]).astype(np.int64)
-    spacing = int(np.bincount(gaps, minlength=1).argmax())
-
-    def choice(table: np.ndarray, shrinkage: np.ndarray) -> _Choice:
-        table = table.astype(np.uint16)
-        data = pack_table(table)
-        return _Choice(int((weights * shrinkage).sum()) - 8 * _BIT * len(data), table, data)
-
-    as_found = choice(levels, _log2(gaps))
-    if spacing < 2:
-        return as_found
-    pieces = np.maximum(gaps // spacing, 1)
-    steps = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
-    grid = np.append(np.repeat(levels[:-1], pieces) + spacing * steps, levels[-1])
-    filled = choice(grid, _log2(gaps) - _log2(pieces))
-    return filled if filled.saving >= as_found.saving else as_found
-
-
-def _log2(values: np.ndarray) -> np.ndarray:
+@inline
+def _log2(value: int) -> int:
     """In sixteenths, by straight lines between the powers of two."""
-    mantissas, exponents = np.frexp(values.astype(np.float64))
-    return (_BIT * (exponents - 2 + 2 * mantissas)).astype(np.int64)
+    octave = bit_length(value) - 1
+    return _BIT * (octave - 1) + (_BIT * value >> octave)

@@ -23,7 +23,7 @@ from imcodec._core.folding import fold, unfold
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Const1, Sample
 from imcodec._core.jit.intrinsics import get, leading_zeros, put
-from imcodec._core.jit.vector import convert, load, mask_bits, splat, store
+from imcodec._core.jit.vector import convert, gather, load, mask_bits, splat, store
 
 MAX_TABLES = 8
 LANES = 32  # samples that are dealt with at once where a tile is flat
@@ -52,14 +52,18 @@ def unpack_tables(data: np.ndarray, count: int, channels: int, top: int) -> tupl
     return tables, offset
 
 
-def to_indices(values: np.ndarray, tables: Sequence[np.ndarray], dtype: np.dtype) -> np.ndarray:
-    """The position of each value in its table, which holds it."""
-    indices = np.empty(values.shape, dtype)
-    for first, table in enumerate(tables):
-        inverse = np.zeros(int(table[-1]) + 1, np.uint16)
-        inverse[table] = np.arange(len(table))
+def inverse_tables(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """A row for each table, with the position of each of its levels. The other entries are anything."""
+    inverses = np.empty((len(tables), max(int(table[-1]) for table in tables) + 1), np.uint16)
+    for inverse, table in zip(inverses, tables, strict=True):
+        inverse.put(table, np.arange(len(table), dtype=np.uint16))
+    return inverses
+
+
+def to_indices(values: np.ndarray, tables: Sequence[np.ndarray], indices: np.ndarray) -> None:
+    """Find the position of each value in its table, which holds it. The two arrays may be one."""
+    for first, inverse in enumerate(inverse_tables(tables)):
         _look_up(values.reshape(-1), inverse, indices.reshape(-1), first, len(tables))
-    return indices
 
 
 def to_levels(indices: np.ndarray, tables: Sequence[np.ndarray], values: np.ndarray) -> None:
@@ -80,8 +84,7 @@ def _look_up(
         if mask_bits(convert(keys, np.uint16) > table.size - 1):
             return False
         if mask_bits(keys != keys[0]):
-            for i in range(done, done + LANES):
-                put(target, i, get(table, get(source, i)))
+            store(target, done, convert(gather(table, source, done, 1, LANES), target.dtype))
         else:  # masks are mostly flat
             store(target, done, splat(get(table, keys[0]), target.dtype, LANES))
         done += LANES
