@@ -17,7 +17,7 @@ pixels through it. The other modules are the tuned coder, which writes the same 
 | T.87 | Here | T.87 | Here |
 |---|---|---|---|
 | Ra, Rb, Rc, Rd | left, above, above_left, above_right | A | magnitude |
-| Px | prediction | B | bias |
+| Px | prediction | -B | minus_bias |
 | Errval | error | C | correction |
 | MErrval, EMErrval | folded | N | count |
 | Q, SIGN | context, sign | Nn | negatives |

@@ -26,7 +26,7 @@ _CAPACITY = 3 * SPAN + 3 * CODES_AT_ONCE
 # The writer's part of the encoder's record.
 WRITER_FIELDS: list[Any] = [
     # The queue, as an array for each field. An entry is an error with its statistics or, if its count is 0, a code.
-    *[(name, np.int32, _CAPACITY) for name in ("errors", "magnitudes", "biases", "counts", "codes", "lengths")],
+    *[(name, np.int32, _CAPACITY) for name in ("errors", "magnitudes", "minus_biases", "counts", "codes", "lengths")],
     ("word", np.int64),  # this and the next: the bits of the unfinished byte, and how many they are
     ("waiting", np.int64),
     ("bits", np.uint8, 8 * _CAPACITY + (MAX_RUN_BITS >> 3) + 2 * SLACK),  # a full queue's codes, before stuffing
@@ -35,10 +35,10 @@ WRITER_FIELDS: list[Any] = [
 
 @inline
 def queue_error(work: Work, entry: int, error: int, statistics: Statistics) -> None:
-    """Queue an error. A bias above zero, which no context has, stands for none and lowers `escape` by as much."""
+    """Queue an error. A negative `minus_bias`, which no context has, stands for none and is added to `escape`."""
     put(work.magnitudes, entry, statistics.magnitude)
     put(work.counts, entry, statistics.count)
-    put(work.biases, entry, statistics.bias)
+    put(work.minus_biases, entry, statistics.minus_bias)
     put(work.errors, entry, error)
 
 
@@ -69,9 +69,9 @@ def _finish_codes(work: Work, entries: int, coding: Coding) -> None:
     entry = 0
     while entry < entries:
         magnitude, count = load(work.magnitudes, entry, CODES_AT_ONCE), load(work.counts, entry, CODES_AT_ONCE)
-        bias, error = load(work.biases, entry, CODES_AT_ONCE), load(work.errors, entry, CODES_AT_ONCE)
-        finished, escape = count == 0, coding.escape - max(bias, 0)
-        code, length = make_codes(error, where(finished, 0, magnitude), bias, count, escape, coding)
+        minus_bias, error = load(work.minus_biases, entry, CODES_AT_ONCE), load(work.errors, entry, CODES_AT_ONCE)
+        finished, escape = count == 0, coding.escape + min(minus_bias, 0)
+        code, length = make_codes(error, where(finished, 0, magnitude), minus_bias, count, escape, coding)
         store(work.codes, entry, where(finished, load(work.codes, entry, CODES_AT_ONCE), code))
         store(work.lengths, entry, where(finished, load(work.lengths, entry, CODES_AT_ONCE), length))
         entry += CODES_AT_ONCE

@@ -15,10 +15,10 @@ from imcodec._core.jit.vector import convert, lane_numbers, load, store, where
 from imcodec._jls.scan.coding import Coding
 from imcodec._jls.scan.lines import LANES, Coder, Span, above_left_of
 
-# The model is a flat int32 array of each context's A, B, C and N. A context is known by the index of its first field.
+# The model is a flat int32 array of each context's A, -B, C and N. A context is known by the index of its first field.
 FIELDS = 4
-MAGNITUDE, BIAS, CORRECTION, COUNT = range(FIELDS)
-NEGATIVES = BIAS  # the two contexts of run mode keep Nn in place of B
+MAGNITUDE, MINUS_BIAS, CORRECTION, COUNT = range(FIELDS)
+NEGATIVES = MINUS_BIAS  # the two contexts of run mode keep Nn in place of -B
 RUN_CONTEXTS = 365 * FIELDS
 MODEL_SIZE = RUN_CONTEXTS + 2 * FIELDS
 
@@ -29,7 +29,7 @@ class Statistics(NamedTuple):
     """What decides the code of a context's next error."""
 
     magnitude: int  # the sum of the errors' sizes
-    bias: int  # the sum of the errors, which the correction keeps from 1 - count to 0
+    minus_bias: int  # the sum of the errors, negated so that one comparison shows it to be from 0 to count - 1
     count: int
 
 
@@ -80,7 +80,7 @@ def reset_model(model: np.ndarray, coding: Coding) -> None:
 
 @inline
 def statistics_of(model: np.ndarray, context: int) -> Statistics:
-    return Statistics(get(model, context + MAGNITUDE), get(model, context + BIAS), get(model, context + COUNT))
+    return Statistics(get(model, context + MAGNITUDE), get(model, context + MINUS_BIAS), get(model, context + COUNT))
 
 
 @inline
@@ -92,16 +92,17 @@ def correction_of(model: np.ndarray, context: int) -> int:
 def update_context(coder: Coder, context: int, before: Statistics, error: int, size: int) -> None:
     """Count an error, whose absolute value is `size` (A.6.1), and adjust the correction (A.6.2)."""
     model = coder.work.model
-    magnitude, bias, count = before.magnitude + size, before.bias + error * (2 * coder.near + 1), before.count
+    magnitude, count = before.magnitude + size, before.count
+    minus_bias = before.minus_bias - error * (2 * coder.near + 1)
     if rarely(count == coder.coding.reset):
-        magnitude, bias, count = magnitude >> 1, bias >> 1, count >> 1
-    if rarely(outside(bias + count, count)):  # the bias belongs in -count to 0, as this error is yet to be counted
-        move = (bias >> 63) | 1  # -1 or 1, by the side on which it has left that range
-        bias -= move * (count + 1)
-        bias = choose(outside(bias + count, count), -count & (bias >> 63), bias)
-        correction = correction_of(model, context) + move
+        magnitude, minus_bias, count = magnitude >> 1, (minus_bias + 1) >> 1, count >> 1
+    if rarely(outside(minus_bias, count)):  # it belongs in 0 to count, as this error is yet to be counted
+        move = (minus_bias >> 63) | 1  # -1 or 1, by the side on which it has left that range
+        minus_bias -= move * (count + 1)
+        minus_bias = choose(outside(minus_bias, count), count & ~(minus_bias >> 63), minus_bias)
+        correction = correction_of(model, context) - move
         if not rarely(outside(correction + 128, 255)):
             put(model, context + CORRECTION, correction)
     put(model, context + MAGNITUDE, magnitude)
-    put(model, context + BIAS, bias)
+    put(model, context + MINUS_BIAS, minus_bias)
     put(model, context + COUNT, count + 1)

@@ -70,7 +70,7 @@ def _encode_interruption(coder: Coder, span: Span, i: int, run_index: int, entry
     magnitude, count, folding_sign = runs.interruption_statistics(coder.work.model, ri_type)
     folded = fold(with_sign(error, folding_sign)) - ri_type
     fewer_zeros = 1 + runs.run_order(run_index)
-    bit_writer.queue_error(coder.work, entry, unfold(folded), Statistics(magnitude, fewer_zeros, count))
+    bit_writer.queue_error(coder.work, entry, unfold(folded), Statistics(magnitude, -fewer_zeros, count))
     runs.update_interruption(coder, ri_type, error, folded)
 
 

@@ -33,9 +33,9 @@ def golomb_k(magnitude: int, count: int) -> int:
 
 
 @inline
-def negatives_first(bias: Any, count: Any) -> Any:
+def negatives_first(minus_bias: Any, count: Any) -> Any:
     """Whether lossless errors are folded as -1, 0, -2, 1, ... in a context whose k is 0 (A.5.2). Takes vectors too."""
-    return bias + bias + count <= 0
+    return minus_bias + minus_bias >= count
 
 
 # Writing. No code changes the statistics, so the encoder makes many at once, in the lanes of int32 vectors.
@@ -55,12 +55,12 @@ def _golomb_ks(magnitude: Any, count: Any) -> Any:
 
 
 @inline
-def make_codes(error: Any, magnitude: Any, bias: Any, count: Any, escape: Any, coding: Coding) -> tuple[Any, Any]:
+def make_codes(error: Any, magnitude: Any, minus_bias: Any, count: Any, escape: Any, coding: Coding) -> tuple[Any, Any]:
     """The codes of CODES_AT_ONCE errors, without their leading zeros, and their lengths with them (A.5.2, A.5.3)."""
     k = _golomb_ks(magnitude, count)
     folded = (error << 1) ^ (error >> 31)
     if coding.near == 0:
-        folded ^= convert((k == 0) & negatives_first(bias, count), np.int32)
+        folded ^= convert((k == 0) & negatives_first(minus_bias, count), np.int32)
     zeros = min(folded >> k, escape)
     escaped = zeros == escape
     tail = where(escaped, coding.error_bits, k)
@@ -107,7 +107,7 @@ def read_code(window: np.ndarray, position: int, k: int, escape: int, coding: Co
 def unfold_error(coder: Coder, folded: int, k: int, statistics: Statistics) -> tuple[int, int]:
     """The error that a folded one stands for in regular mode (A.5.2), and its absolute value."""
     if coder.near == 0 and coder.step > 1:  # no branch: a wrong guess would cost the pixel's other samples too
-        folded ^= (k == 0) & negatives_first(statistics.bias, statistics.count)
+        folded ^= (k == 0) & negatives_first(statistics.minus_bias, statistics.count)
     elif coder.near == 0 and rarely(k == 0):
-        folded ^= negatives_first(statistics.bias, statistics.count)
+        folded ^= negatives_first(statistics.minus_bias, statistics.count)
     return unfold(folded), (folded + 1) >> 1
