@@ -23,13 +23,13 @@ _MEMBER_OVERHEAD = 100  # bytes of ZIP headers
 
 class _Effort(NamedTuple):
     xz: dict[str, int]  # its filter
-    trial_share: float  # samples are also tried with xz, if it is estimated to take less than this share of .imc
+    trial_shares: tuple[float, ...]  # samples are tried with xz, if it is estimated to take less than these of .imc
     stores_noise: bool  # whether bytes that xz would hardly shrink, and slowly, are stored as they are
 
 
 EFFORTS = {
-    "dense": _Effort({"id": lzma.FILTER_LZMA2, "preset": 6, "nice_len": 128}, 1.2, False),
-    "fast": _Effort({"id": lzma.FILTER_LZMA2, "preset": 1}, 0.8, True),
+    "dense": _Effort({"id": lzma.FILTER_LZMA2, "preset": 6, "nice_len": 128}, (0.7, 1.2), False),
+    "fast": _Effort({"id": lzma.FILTER_LZMA2, "preset": 1}, (0.8,), True),
 }
 
 
@@ -52,13 +52,16 @@ def encode_group(
     in_xz = [number for number in others if number not in plain]
     stream = _compress([parts[number] for number in in_xz], effort.xz, run, counted=True)
 
-    costs = {number: len(imc) + _MEMBER_OVERHEAD for number, imc in coded.items()}
-    if doubtful := [number for number, cost in costs.items() if estimates[number] < effort.trial_share * cost]:
+    for share in effort.trial_shares:
+        costs = {number: len(imc) + _MEMBER_OVERHEAD for number, imc in coded.items()}
+        doubtful = [number for number, cost in costs.items() if estimates[number] < share * cost]
+        if not doubtful:
+            continue
         trial = _compress([parts[number] for number in sorted(in_xz + doubtful)], effort.xz, run, counted=False)
-        if len(trial) < len(stream) + sum(costs[number] for number in doubtful):
-            stream = trial
-            for number in doubtful:
-                del coded[number]
+        if len(trial) >= len(stream) + sum(costs[number] for number in doubtful):
+            break
+        stream, in_xz = trial, in_xz + doubtful
+        coded = {number: imc for number, imc in coded.items() if number not in doubtful}
 
     members: dict[str, bytes | memoryview] = {group_member(group): stream} if stream else {}
     members |= {part_member(group, number, "imc"): imc for number, imc in coded.items()}

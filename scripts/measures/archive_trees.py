@@ -101,17 +101,19 @@ TREES: dict[str, Callable[[Path, Path], None]] = {
 
 
 def write_large_tiff(data: Path, folder: Path, size: int) -> None:
-    """One file of about `size` bytes, whose pages are real ones, each shifted so that none repeats."""
-    sections = _stack(data, "two-photon")
+    """One file of about `size` bytes, whose pages are real ones with a little noise, so that none repeats."""
+    sections, rng = _stack(data, "two-photon"), np.random.default_rng(0)
     with tifffile.TiffWriter(folder / "large.tif", bigtiff=True) as writer:
         for number in range(size // sections[0].nbytes):
-            writer.write(np.roll(sections[number % len(sections)], 97 * number), metadata=None)
+            page = sections[number % len(sections)]
+            writer.write(page ^ rng.integers(0, 4, page.shape, page.dtype), metadata=None)
 
 
 def write_small_files(data: Path, folder: Path, count: int) -> None:
-    """Crops of 32 by 32 samples as .npy files, in folders of 500."""
-    sections = _stack(data, "two-photon")
+    """Crops of 32 by 32 samples with a little noise, as .npy files in folders of 500."""
+    sections, rng = _stack(data, "two-photon"), np.random.default_rng(0)
     for number in range(count):
         (inner := folder / f"{number // 500:03}").mkdir(exist_ok=True)
         top, left = 7 * (number // 6 // 60), 10 * (number // 6 % 60)
-        np.save(inner / f"{number:05}.npy", sections[number % 6, top : top + 32, left : left + 32])
+        crop = sections[number % 6, top : top + 32, left : left + 32]
+        np.save(inner / f"{number:05}.npy", crop ^ rng.integers(0, 4, crop.shape, crop.dtype))

@@ -112,6 +112,15 @@ def test_images_that_repeat_one_another_cost_no_more_than_with_xz(method, tree, 
     assert archive.stat().st_size < 1.1 * len(xz)
 
 
+def test_images_that_repeat_do_not_take_others_along_into_xz(tree, archive, out):
+    image = make_image((300, 200), 10)
+    for top in range(4):
+        np.save(tree / f"{top}.npy", image[top:])
+    np.save(tree / "grain.npy", np.random.default_rng(0).normal(128, 20, (200, 300)).astype("u1"))
+    members = round_trip(tree, archive, out)
+    assert [imcodec.info(data).width for name, data in members.items() if name.endswith(".imc")] == [300]
+
+
 def test_frames_that_repeat_are_stored_once(tree, archive, out):
     frames = volume(2, shape=(200, 200))
     write_pages(tree / "a.tif", frames)

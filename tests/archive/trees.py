@@ -59,6 +59,17 @@ def write_fits(path, *arrays):
     fits.HDUList([fits.PrimaryHDU(), table, *map(fits.ImageHDU, arrays)]).writeto(path)
 
 
+def _lsm(path, frames):
+    """Zeiss gives the depths of two channels by an offset, although they fit the tag."""
+    with tifffile.TiffWriter(path) as writer:
+        for number, frame in enumerate(frames):
+            tags = [] if number else [(34412, "B", 512, b"LI\0\x04".ljust(512, b"\0"))]
+            writer.write(frame, planarconfig="separate", photometric="minisblack", metadata=None, extratags=tags)
+    data, tag = Path(path).read_bytes(), b"\x02\x01\x03\0\x02\0\0\0"
+    depths = b"\x10\0\x10\0"
+    Path(path).write_bytes(data.replace(tag + depths, tag + len(data).to_bytes(4, "little")) + depths)
+
+
 def _icon():
     icon = pydicom.Dataset()
     icon.Rows, icon.Columns, icon.BitsAllocated, icon.PixelData = 4, 4, 8, bytes(16)
@@ -100,6 +111,7 @@ FORMATS = {
         lambda path, a: tifffile.imwrite(path, a, byteorder=">", imagej=True, truncate=True),
         volume(6).reshape(3, 2, 48, 64),
     ),
+    "zeiss.lsm": (_lsm, volume(6).reshape(3, 2, 48, 64)),
     "floats.tif": (tifffile.imwrite, volume(2, "f4") / 4),
     "extensions.fits": (lambda path, a: write_fits(path, *a), _SIGNED),
     "floats.fits": (fits.writeto, volume(2, "f8")),
