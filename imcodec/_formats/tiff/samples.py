@@ -16,6 +16,8 @@ from imcodec._formats.tiff.errors import tifffile_errors
 from imcodec._formats.tiff.pages import Page
 from imcodec._formats.tiff.tags import tag_name
 
+MOST_CHANNELS = 65535
+
 _BYTE_COUNT_TAGS = {279, 325, 514}
 _INESSENTIAL_STORAGE_TAGS = {288, 289, 330}  # free space, and nested directories
 
@@ -28,17 +30,16 @@ def page_picture(page: Page, context: Context, pageless_frames: int = 0) -> Pict
     """
     key = page.key
     _check(page)
+    context.admit(key.nbytes)
     metadata = colors.from_page(key)
     dtype = np.dtype(np.uint8) if metadata.palette is not None and key.dtype.kind == "b" else sample_type(key.dtype)
 
     def read(frames: range) -> Iterator[np.ndarray]:
-        context.admit(key.nbytes)
         if pageless_frames:
             yield from (_channels_last(_plain_frame(page.library, frame))[0] for frame in frames)
         else:
-            yield from _channels_last(_decode(page.library, context)).astype(dtype, copy=False)[
-                frames.start : frames.stop
-            ]
+            stack = _channels_last(_decode(page.library, context)).astype(dtype, copy=False)
+            yield from stack[frames.start : frames.stop]
 
     is_packed = isinstance(key.bitspersample, int) and dtype.kind != "f"
     picture = Picture(
@@ -60,6 +61,9 @@ def _check(page: Page) -> None:
         raise UnsupportedError(f"TIFF samples of {key.bitspersample} bits in format {key.sampleformat} cannot be read")
     if not all(isinstance(size, int) and size > 0 for size in key.shaped):
         raise CorruptError("a page of the TIFF file has no valid size")
+    # tifffile would leave the samples of all planes but the first as they happen to be in memory.
+    if not 1 <= key.samplesperpixel <= MOST_CHANNELS or (key.samplesperpixel > 1 and key.planarconfig not in (1, 2)):
+        raise CorruptError("a page of the TIFF file has no valid number or order of channels")
     if not key.is_contiguous and not _BYTE_COUNT_TAGS & page.directory.tags.keys():
         raise CorruptError("the TIFF file doesn't say how long its strips or tiles are")
     if not offsets or len(offsets) != len(counts) or (len(offsets) < math.prod(key.chunked) and not key.is_contiguous):

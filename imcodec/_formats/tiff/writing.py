@@ -11,6 +11,7 @@ from imcodec._formats import ifd, planar
 from imcodec._formats.adapting import apply_palette, is_gray_or_rgb, rgb_palette
 from imcodec._formats.picture import Context, Picture
 from imcodec._formats.tiff import colors, descriptions, series, tags
+from imcodec._formats.tiff.samples import MOST_CHANNELS
 
 _CLASSIC_LIMIT = (1 << 32) - (1 << 27)  # of 32-bit offsets, with room for what deflate adds to noise
 _PAGE_OVERHEAD = 1024
@@ -22,7 +23,7 @@ def fit(picture: Picture, suffix: str) -> Picture:
             picture = colors.with_palette(picture, palette)
         else:
             picture = apply_palette(picture, "a TIFF palette is RGB with no transparency")
-    if picture.channels > 65535:
+    if picture.channels > MOST_CHANNELS:
         raise UnsupportedError(f"TIFF cannot hold an image of {picture.channels} channels; use .imc or .npy")
     picture = descriptions.with_shape_as_spelling(planar.from_mark(picture))
     return tags.fit(picture).noting(*descriptions.cautions(picture.metadata.text))

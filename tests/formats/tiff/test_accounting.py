@@ -106,3 +106,14 @@ def test_ome_xml_that_names_other_files_gets_a_warning():
     stored, notes = convert(tiff_bytes(IMAGE, description=xml, metadata=None), ".imc")
     assert_same(imcodec.decode(stored), IMAGE)
     assert notes.endswith("must be named z1.ome.tiff")
+
+
+@pytest.mark.parametrize(("code", "value"), [(284, 0), (284, 3), (277, 0)])
+def test_channels_that_tifffile_would_leave_unfilled_are_refused(code, value):
+    buffer = io.BytesIO(
+        tiff_bytes(np.stack([IMAGE] * 3), photometric="rgb", planarconfig="separate", compression="zlib")
+    )
+    with tifffile.TiffFile(buffer) as tiff:
+        tiff.pages[0].tags[code].overwrite(value)
+    with pytest.raises(imcodec.CorruptError):
+        read(buffer.getvalue())
