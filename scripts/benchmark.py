@@ -12,13 +12,17 @@ from pathlib import Path
 import llvmlite.binding
 import numba
 import numpy as np
-from measures import calls, corpus, resources, startup
+from measures import archives, calls, corpus, resources, small_frames, startup, wide
 from measures.report import Report
 
 from imcodec._evaluation.codecs import CODECS
 
 PARTS = {
     "corpus": corpus.compare,
+    "frames": small_frames.compare,
+    "wide": wide.compare,
+    "archives": archives.archives,
+    "large-archives": archives.large_archives,
     "threads": calls.threads,
     "tiles": calls.small_tiles,
     "codes": calls.rice_codes,
@@ -32,10 +36,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument(
-        "--corpus",
+        "--data",
         type=Path,
-        default=Path(__file__).resolve().parents[2] / "shared" / "data" / "corpus",
-        help="a folder with a folder of images for each set (default: ../shared/data/corpus)",
+        default=Path(__file__).resolve().parents[2] / "shared" / "data",
+        help="a folder with corpus/, stacks/ and wide/, as docs/data.md describes (default: ../shared/data)",
+    )
+    parser.add_argument(
+        "--corpus", type=Path, help="a folder with a folder of images for each set, in place of corpus/"
     )
     parser.add_argument("--codecs", default=DEFAULT_CODECS, help=f"from {', '.join(CODECS)} (default: %(default)s)")
     parser.add_argument("--repeats", type=int, default=5, help="each time is the best of so many (default: 5)")
@@ -44,6 +51,7 @@ def main() -> int:
     options.codecs = options.codecs.split(",")
     if unknown := (set(options.parts) - set(PARTS)) | (set(options.codecs) - set(CODECS)):
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
+    options.corpus = options.corpus or options.data / "corpus"
     options.sets = corpus.load_sets(options.corpus)
     if not options.sets:
         parser.error(f"{options.corpus} has no folders of images")

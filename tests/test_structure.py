@@ -7,30 +7,50 @@ import pytest
 import imcodec
 from tests.support import ROOT, make_image, run_python
 
-LAYERS = [
-    {"_core"},
-    {"_jls", "_imc", "codes"},
-    {"_api", "_formats", "_conversion", "_archive", "__init__"},
-    {"_cli", "_evaluation", "__main__", "pillow", "_plugins", "dicom", "zarr"},
-]
-LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names}
+FRONT_ENDS = {"_cli", "_evaluation", "_plugins", "pillow", "dicom", "zarr", "__main__"}
+FILES = {"_formats", "_conversion", "_archive"}
+# What each part may import, besides itself and `_core`. Only the API reaches the codecs.
+ALLOWED = {
+    **{part: set() for part in ("_core", "_jls", "_imc", "codes")},
+    "_api": {"_jls", "_imc"},
+    "_formats": {"_api", "__init__"},
+    "_archive": {"_api", "__init__", "_formats"},
+    "_conversion": {"_api", "__init__", "_formats"},
+    "__init__": {"_api", "_archive"},
+    **{part: FRONT_ENDS | FILES | {"_api", "__init__", "codes"} for part in FRONT_ENDS},
+}
+SOURCES = {path.relative_to(ROOT / "imcodec"): path for path in sorted((ROOT / "imcodec").rglob("*.py"))}
 
 
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imports(path):
+    """The full names that a module imports anywhere, as lists of their parts."""
+    for node in ast.walk(ast.parse(path.read_bytes())):
         prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
         for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
-            package, part, *_ = f"{prefix}{alias.name}.".split(".")
-            if package == "imcodec":
-                yield part if part in LEVELS else "__init__"
+            yield f"{prefix}{alias.name}.".split(".")
 
 
-def test_imports_point_down():
-    for path in (ROOT / "imcodec").rglob("*.py"):
-        own = path.relative_to(ROOT / "imcodec").parts[0].removesuffix(".py")
-        for part in set(imported_parts(path)) - {own}:
-            assert LEVELS[part] <= LEVELS[own], f"{path} imports {part}"
-            assert not LEVELS[part] == LEVELS[own] == 1, f"{path} imports {part}"
+def test_imports_point_down_and_only_the_api_reaches_the_codecs():
+    faults = []
+    for name, path in SOURCES.items():
+        own = name.parts[0].removesuffix(".py")
+        parts = {part if part in ALLOWED else "__init__" for package, part, *_ in imports(path) if package == "imcodec"}
+        faults += [f"{name} imports {part}" for part in parts - ALLOWED[own] - {own, "_core"}]
+    assert not faults
+
+
+def test_only_the_jit_touches_numba_and_llvm():
+    for library, home in [("numba", "_core/jit/compiler"), ("llvmlite", "_core/jit")]:
+        users = [name for name, path in SOURCES.items() if any(parts[0] == library for parts in imports(path))]
+        assert users
+        assert all(name.is_relative_to(home) for name in users), users
+
+
+def test_the_digest_of_a_kernel_can_follow_every_import():
+    """It looks for lines that start with "from imcodec"."""
+    for name, path in SOURCES.items():
+        if name.parts[0] in ("_core", "_jls", "_imc", "codes"):
+            assert "\nimport imcodec" not in path.read_text(encoding="utf-8"), name
 
 
 def modules_after(code, *args):
@@ -38,7 +58,7 @@ def modules_after(code, *args):
 
 
 @pytest.mark.parametrize("name", ["a.jls", "a.imc"])
-def test_reading_a_header_never_imports_numba(tmp_path, name):
+def test_reading_a_header_loads_no_kernel(tmp_path, name):
     imcodec.imwrite(tmp_path / name, make_image((4, 4)))
     code = """
 import contextlib, imcodec, imcodec.pillow, PIL.Image
@@ -50,7 +70,7 @@ for arguments in (["--help"], ["info", sys.argv[1]]):
 """
     modules = modules_after(code, tmp_path / name)
     assert "imcodec.pillow" in modules
-    assert "numba" not in modules
+    assert "imcodec._core.jit" not in modules
 
 
 def test_the_other_methods_never_load_dense():

@@ -19,7 +19,7 @@ def compare(options: Namespace, report: Report) -> None:
     import imagecodecs
     import tifffile
 
-    stacks = [tifffile.imread(path) for path in sorted((options.corpus.parent / "stacks").glob("*.tif"))]
+    stacks = [tifffile.imread(path) for path in sorted((options.data / "stacks").glob("*.tif"))]
     rows = []
     for (height, width), target in _TARGETS.items():
         ratios = []

@@ -69,7 +69,7 @@ def _real_images(options: Namespace) -> Made:
     import tifffile
 
     images = {}
-    for path in sorted((options.corpus.parent / "wide").glob("*.tif")):
+    for path in sorted((options.data / "wide").glob("*.tif")):
         with tifffile.TiffFile(path) as file:
             images[path.stem] = (file.asarray(), file.series[0].axes.lower())
     return images
