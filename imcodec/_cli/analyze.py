@@ -49,6 +49,10 @@ def run(args: argparse.Namespace) -> int:
     label = arguments.label(args.image)
     try:
         with arguments.open_source(args.image) as file, opened(file, whole=False) as picture:
+            if picture.is_wide:
+                raise UnsupportedError(
+                    f"analyze follows JPEG-LS, which cannot hold {picture.dtype} samples; 'imcodec eval' takes them"
+                )
             frames = list(picture.read(range(picture.count)[args.frame :][:1]))
     except Error as error:
         raise Error(f"{label}: {error}") from error

@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
         "--codecs",
         metavar="NAMES",
         help="'all', or a list with commas from: jls, fast, dense, png, webp, jpeg2000, charls, jxl1, jxl2, jxl3,"
-        " jxl7, jxl9 (default: those that are installed, but for jxl2 and jxl9)",
+        " jxl7, jxl9, jxl10 (default: those that are installed, but for jxl2, jxl9 and jxl10)",
     )
     parser.add_argument(
         "--threads", type=arguments.integer(1), default=1, metavar="N", help="threads for every codec (default: 1)"
@@ -111,7 +111,7 @@ def _page_file(path: str | None) -> contextlib.AbstractContextManager[Any]:
 def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["ImageResult"]:
     """Measure each file, add it to the comparison, and tell of whatever goes wrong."""
     from imcodec._evaluation.comparison import ImageResult
-    from imcodec._evaluation.loading import opened
+    from imcodec._evaluation.loading import opened, samples_of
     from imcodec._evaluation.measuring import Failure, measure
 
     with terminal.progress_bar(len(files)) as draw:
@@ -129,7 +129,7 @@ def _measured(files: dict[str, Path], comparison: "Comparison") -> Iterator["Ima
                     arguments.open_source(str(path)) as file,
                     opened(file, whole=True) as picture,
                 ):
-                    samples, bits, indexed = picture.array(), picture.bits, picture.metadata.palette is not None
+                    samples, bits, indexed = samples_of(picture), picture.bits, picture.metadata.palette is not None
             except (Error, OSError, MemoryError) as error:
                 comparison.unread[name] = terminal.describe(error, path)
                 terminal.tell(name, error)

@@ -10,8 +10,8 @@ import numpy as np
 
 from imcodec._evaluation.tables import speed_text
 
-_WIDTH, _HEIGHT = 520, 400
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, _WIDTH - 10, 10, _HEIGHT - 48
+WIDTH, HEIGHT = 520, 400
+_LEFT, _RIGHT, _TOP, _BOTTOM = 56, WIDTH - 10, 10, HEIGHT - 48
 _RADIUS = 5
 _LETTER_WIDTH, _LINE_HEIGHT = 7.2, 14  # generous for the page's 12-pixel labels, whatever the font
 _LABEL_GAPS = (9, 22, 38, 56, 80)
@@ -64,7 +64,7 @@ def chart(points: Sequence[Point], direction: str) -> str:
     for bits, text in _size_ticks(small, large):
         parts.append(_line("grid", _LEFT, y_of(bits), _RIGHT, y_of(bits)))
         parts.append(_text("tick end", _LEFT - 6, y_of(bits) + 4, text))
-    parts.append(_text("axis", (_LEFT + _RIGHT) / 2, _HEIGHT - 8, f"{direction} speed, million samples a second"))
+    parts.append(_text("axis", (_LEFT + _RIGHT) / 2, HEIGHT - 8, f"{direction} speed, million samples a second"))
     parts.append(f'<g transform="rotate(-90)">{_text("axis", -(_TOP + _BOTTOM) / 2, 13, "Bits per sample")}</g>')
     front = [(x_of(point.speed), y_of(point.bits)) for point in _unbeaten(points)]
     parts.append(f'<polyline class="front" points="{" ".join(f"{x:.1f},{y:.1f}" for x, y in front)}"/>')
@@ -73,7 +73,7 @@ def chart(points: Sequence[Point], direction: str) -> str:
     for point, place, box in zip(points, places, boxes, strict=True):
         parts.append(_marker(point, *place, box))
     name = f"Size against {direction.lower()} speed"
-    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{name}">{"".join(parts)}</svg>'
+    return f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{name}">{"".join(parts)}</svg>'
 
 
 def label_boxes(labels: Sequence[str], places: Sequence[Place], line: Sequence[Place] = ()) -> list[Box]:
@@ -84,7 +84,7 @@ def label_boxes(labels: Sequence[str], places: Sequence[Place], line: Sequence[P
 
     def faults(box: Box, own: Place) -> tuple[int, bool, float]:
         """From worst to least bad: covering something, seeming to belong to another point, being far or struck out."""
-        outside = box.left < _LEFT or box.right > _WIDTH or box.top < 0 or box.bottom > _BOTTOM
+        outside = box.left < _LEFT or box.right > WIDTH or box.top < 0 or box.bottom > _BOTTOM
         misleading = any(box.distance(place) < _LINE_HEIGHT for place in places if place != own)
         struck = any(box.distance(place) == 0 for place in on_line)
         return (

@@ -16,7 +16,7 @@ import PIL.features
 import PIL.Image
 
 import imcodec
-from imcodec._core.samples import full_bits
+from imcodec._core.samples import NARROW_TYPES, full_bits
 
 _WEBP_MAX_SIDE = 16383
 _JLS_MAX_CHANNELS = 255
@@ -41,9 +41,10 @@ class Codec:
         encode: Takes an adapted image, its depth in bits and a number of threads.
         decode: Takes the encoded data and a number of threads.
         library: Gives the library and version that do the work, or None if there is none installed.
-        refusal: Gives the reason why it can't hold an image, or None if it can.
+        refusal: Gives the reason why it can't hold an image or a stack's frames, or None if it can.
         adapt: Gives the same samples in the form that it takes and returns. This is not part of its time.
         ours: Whether it is a method of imcodec.
+        stacks: Whether it takes `(*frames, height, width, channels)` in one call. If not, it gets each frame alone.
         threaded: Whether it can use more than one thread.
         default: Whether `eval` runs it unasked.
     """
@@ -56,6 +57,7 @@ class Codec:
     refusal: Callable[[np.ndarray], str | None]
     adapt: Callable[[np.ndarray], np.ndarray] = _plain
     ours: bool = False
+    stacks: bool = False
     threaded: bool = False
     default: bool = True
 
@@ -89,20 +91,24 @@ def _channels(image: np.ndarray) -> int:
 
 
 def _limits(
-    *, stacks: bool = False, signed: bool = False, deep: bool = True, channels: range | tuple[int, ...], side: int = 0
+    *, floats: bool = False, signed: bool = False, deep: bool = True, channels: range | tuple[int, ...], side: int = 0
 ) -> Callable[[np.ndarray], str | None]:
     """A `Codec.refusal` from what the codec takes."""
 
     def refusal(image: np.ndarray) -> str | None:
-        if image.ndim == 4 and not stacks:
-            return "a stack of frames"
+        if image.dtype not in NARROW_TYPES and not (floats and image.dtype in (np.float16, np.float32)):
+            return f"{image.dtype} samples"
         if image.dtype.kind == "i" and not signed:
             return "signed samples"
         if image.itemsize > 1 and not deep:
             return "more than 8 bits"
         if _channels(image) not in channels:
             return f"{_channels(image)} channels"
-        return f"a side over {side:,}" if side and max(image.shape[:2]) > side else None
+        return (
+            f"a side over {side:,}"
+            if side and max(image.shape[-3:-1] if image.ndim > 2 else image.shape) > side
+            else None
+        )
 
     return refusal
 
@@ -192,30 +198,41 @@ def _charls_encode(image: np.ndarray, bits: int, threads: int) -> bytes:
 
 
 def _jpeg_xl(effort: int) -> Codec:
+    def encode(image: np.ndarray, bits: int, threads: int) -> bytes:
+        depth = None if image.dtype.kind == "f" else _depth_for(image, bits)
+        return _imagecodecs().jpegxl_encode(
+            image, lossless=True, effort=effort, bitspersample=depth, numthreads=threads
+        )
+
     return Codec(
         name=f"jxl{effort}",
         label=f"JPEG XL effort {effort}",
-        encode=lambda image, bits, threads: _imagecodecs().jpegxl_encode(
-            image, lossless=True, effort=effort, bitspersample=_depth_for(image, bits), numthreads=threads
-        ),
+        encode=encode,
         decode=lambda data, threads: _imagecodecs().jpegxl_decode(data, numthreads=threads),
         library=_library("jpegxl"),
-        refusal=_limits(stacks=True, channels=range(1, 5)),
+        refusal=_limits(floats=True, channels=range(1, 5)),
+        adapt=lambda image: _plain(image.reshape(-1, *image.shape[-3:]) if image.ndim > 4 else image),
+        stacks=True,
         threaded=True,
         default=effort in (1, 3, 7),
     )
 
 
 def _ours(method: str, refusal: Callable[[np.ndarray], str | None] = lambda image: None) -> Codec:
+    def encode(image: np.ndarray, bits: int, threads: int) -> bytes:
+        axes = "yxs".rjust(image.ndim, "q") if image.ndim > 4 else None
+        return imcodec.encode(image, method, axes=axes, bits=bits, threads=threads)
+
     return Codec(
         name=method,
         label=f"imcodec {method}",
-        encode=lambda image, bits, threads: imcodec.encode(image, method, bits=bits, threads=threads),
+        encode=encode,
         decode=lambda data, threads: imcodec.decode(data, threads=threads, max_bytes=None),
         library=lambda: f"imcodec {imcodec.__version__}",
         refusal=refusal,
         adapt=lambda image: image,
         ours=True,
+        stacks=method != "jls",
         threaded=True,
     )
 
@@ -262,6 +279,6 @@ CODECS: dict[str, Codec] = {
             library=_library("jpegls"),
             refusal=_limits(channels=(1, 3, 4)),
         ),
-        *map(_jpeg_xl, (1, 2, 3, 7, 9)),
+        *map(_jpeg_xl, (1, 2, 3, 7, 9, 10)),
     )
 }

@@ -113,6 +113,9 @@ class Comparison:
         notes = [f"Speeds are in million samples a second (MS/s) on {threads}, warmed up, {runs}."]
         if self.threads > 1 and (single := [codec.label for codec in self.codecs if not codec.threaded]):
             notes.append(f"{_listed(single)} can use only one thread.")
+        framewise = [codec.label for codec in self.codecs if not codec.stacks]
+        if framewise and any(math.prod(image.shape[:-3]) > 1 for image in self.images):
+            notes.append(f"Each frame of a stack was a file of its own for {_listed(framewise)}.")
         notes.append(
             f"Round trips that FAILED: {self.failures:,}. All others were verified."
             if self.failures
@@ -125,9 +128,11 @@ class Comparison:
 
 def describe_image(shape: tuple[int, ...], dtype: str, bits: int, indexed: bool) -> str:
     """An image's size and type in a few words. It is `indexed` if it has a palette."""
-    frames, height, width, channels = shape if len(shape) == 4 else (1, *shape, 1)[:4]
-    parts = [f"{frames:,} frames"] * (frames > 1) + [f"{width} x {height}"] + [f"{channels} channels"] * (channels > 1)
-    return ", ".join([*parts, f"{bits}-bit{' signed' * dtype.startswith('int')}{' palette indices' * indexed}"])
+    *frames, height, width, channels = shape if len(shape) > 2 else (*shape, 1)
+    parts = [f"{' x '.join(f'{length:,}' for length in frames)} frames"] * (math.prod(frames) > 1)
+    parts += [f"{width} x {height}"] + [f"{channels} channels"] * (channels > 1)
+    kind = " signed" * dtype.startswith("int") + " float" * dtype.startswith("float") + " palette indices" * indexed
+    return ", ".join([*parts, f"{bits}-bit{kind}"])
 
 
 def machine() -> str:

@@ -63,6 +63,7 @@ def measure(
     machine slows all alike.
 
     Args:
+        image: `(height, width)`, `(height, width, channels)` or a stack of `(*frames, height, width, channels)`.
         bits: The depth of the samples; by default the full width of their type.
         repeats: How many round trips to take the best times from.
         patience: The seconds after which a slow codec is spared further repeats.
@@ -78,9 +79,8 @@ def measure(
             if isinstance(best, Refusal | Failure) or spent[codec.name] > patience:
                 continue
             on_start(codec)
-            adapted = np.ascontiguousarray(codec.adapt(image))
             run = functools.partial(_round_trip, codec, bits=depth, threads=threads, clock=clock)
-            latest = _first_turn(run, adapted) if best is None else run(adapted)
+            latest = _first_turn(run, image) if best is None else run(image)
             if isinstance(latest, Measurement):
                 spent[codec.name] += latest.seconds
                 latest = _best_of(latest, best or latest)
@@ -90,9 +90,9 @@ def measure(
 
 def _middle(image: np.ndarray) -> np.ndarray:
     """A small part from the middle, since the corners of many images are blank."""
-    starts = (max(0, (size - _WARM_UP_SIDE) // 2) for size in image.shape)
-    parts = tuple(slice(start, start + _WARM_UP_SIDE) for start in starts)
-    return np.ascontiguousarray(image[:2, parts[1], parts[2]] if image.ndim == 4 else image[parts[:2]])
+    frames = max(image.ndim - 3, 0)
+    starts = (max(0, (size - _WARM_UP_SIDE) // 2) for size in image.shape[frames : frames + 2])
+    return image[(*[slice(2)] * frames, *(slice(start, start + _WARM_UP_SIDE) for start in starts))]
 
 
 def _best_of(one: Measurement, other: Measurement) -> Measurement:
@@ -116,15 +116,24 @@ def _first_turn(run: Callable[[np.ndarray], Measurement | Failure], image: np.nd
 def _round_trip(
     codec: Codec, image: np.ndarray, bits: int, threads: int, clock: Callable[[], float]
 ) -> Measurement | Failure:
+    frames = image.reshape(-1, *image.shape[-3:]) if image.ndim > 3 and not codec.stacks else [image]
+    given = [np.ascontiguousarray(codec.adapt(frame)) for frame in frames]
     try:
         start = clock()
-        data = codec.encode(image, bits, threads)
+        files = [codec.encode(one, bits, threads) for one in given]
         middle = clock()
-        decoded = codec.decode(data, threads)
+        decoded = [codec.decode(data, threads) for data in files]
         end = clock()
     except Exception as error:  # each library has errors of its own, and one codec's must not end the comparison
         return Failure(f"{type(error).__name__}: {error}")
-    # Libraries differ in whether they keep an axis of length one.
-    if decoded.dtype != image.dtype or not np.array_equal(decoded.squeeze(), image.squeeze()):
+    if not all(map(_are_same, decoded, given)):
         return Failure("the decoded samples differ from the original")
-    return Measurement(len(data), middle - start, end - middle)
+    return Measurement(sum(map(len, files)), middle - start, end - middle)
+
+
+def _are_same(decoded: np.ndarray, image: np.ndarray) -> bool:
+    """Floats count by their bits. Libraries differ in whether they keep an axis of length one."""
+    if decoded.dtype != image.dtype:
+        return False
+    kind = f"u{image.itemsize}" if image.dtype.kind == "f" else image.dtype
+    return np.array_equal(decoded.view(kind).squeeze(), image.view(kind).squeeze())

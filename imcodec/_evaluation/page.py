@@ -29,6 +29,11 @@ def page(comparison: Comparison, printable: Callable[[str], str]) -> str:
     return _Page(comparison, printable).render()
 
 
+def style_sheet() -> str:
+    """The styles of the page and its charts."""
+    return importlib.resources.files("imcodec._evaluation").joinpath("page.css").read_text(encoding="utf-8")
+
+
 class _Page:
     def __init__(self, comparison: Comparison, printable: Callable[[str], str]) -> None:
         self._comparison, self._printable = comparison, printable
@@ -37,8 +42,7 @@ class _Page:
 
     def render(self) -> str:
         comparison = self._comparison
-        style = importlib.resources.files("imcodec._evaluation").joinpath("page.css").read_text(encoding="utf-8")
-        parts = [_HEAD.format(style=style), self._tag("p", " ".join(comparison.notes()))]
+        parts = [_HEAD.format(style=style_sheet()), self._tag("p", " ".join(comparison.notes()))]
         parts += map(self._total, comparison.totals())
         parts += ["<h2>Bits per sample, image by image</h2>", self._overview()]
         parts += ["<h2>Each image in full</h2>", *map(self._details, comparison.images)]

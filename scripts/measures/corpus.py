@@ -1,22 +1,25 @@
 """Size and one-thread speed on each set of images, with every round trip verified."""
 
+import html
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
+from imcodec._evaluation.chart import HEIGHT, WIDTH, Point, chart
 from imcodec._evaluation.codecs import CODECS
 from imcodec._evaluation.measuring import Measurement, measure
+from imcodec._evaluation.page import style_sheet
 from imcodec._formats import load
 from imcodec._formats.walk import image_files
-from measures.chart import Point, draw
 from measures.report import Report
 
 Sets = dict[str, dict[str, np.ndarray]]
 Results = dict[str, list[Measurement]]  # by codec, one for each image
 
 _PATIENCE_SECONDS = 1.0
+_TITLE_HEIGHT = 32
 _KODAK_BYTES = 9_000_000
 
 # A method, its peer, and the least ratios of encoding and of decoding speed.
@@ -62,20 +65,38 @@ def total(measurements: list[Measurement]) -> Measurement:
 
 
 def compare(options: Namespace, report: Report) -> None:
-    points = {}
+    charts = {}
     for title, images in options.sets.items():
         results = measure_all(options.codecs, images, options.repeats)
         samples = sum(image.size for image in images.values())
-        points[title], rows = {}, []
+        rows = []
+        points: dict[str, list[Point]] = {"Encoding": [], "Decoding": []}
         for name, measurements in results.items():
             whole = total(measurements)
             speeds = (samples / whole.encode_seconds / 1e6, samples / whole.decode_seconds / 1e6)
-            point = points[title][name] = Point(8 * whole.size / samples, *speeds)
-            rows.append((CODECS[name].label, f"{whole.size:,}", f"{point.bits:.3f}", *(f"{s:.1f}" for s in speeds)))
+            bits = 8 * whole.size / samples
+            for found, speed in zip(points.values(), speeds, strict=True):
+                found.append(Point(CODECS[name].label, speed, bits, CODECS[name].ours))
+            rows.append((CODECS[name].label, f"{whole.size:,}", f"{bits:.3f}", *(f"{s:.1f}" for s in speeds)))
         report.table(title, ("Codec", "Bytes", "Bits a sample", "Encode, MS/s", "Decode, MS/s"), rows)
         _check_targets(title, results, report)
+        charts[title] = [chart(found, direction) for direction, found in points.items()]
     if options.chart:
-        draw(points, options.chart)
+        options.chart.write_text(_sheet(charts), encoding="utf-8")
+
+
+def _sheet(charts: dict[str, list[str]]) -> str:
+    """One SVG file with a row for each set, of the charts that `imcodec eval` draws."""
+    pitch, parts = HEIGHT + _TITLE_HEIGHT, []
+    for row, (title, pair) in enumerate(charts.items()):
+        caption = html.escape(f"{title}, on one thread: lower is smaller, and further right is faster")
+        parts.append(f'<text class="axis" x="{WIDTH}" y="{row * pitch + _TITLE_HEIGHT - 6}">{caption}</text>')
+        place = f'y="{row * pitch + _TITLE_HEIGHT}" width="{WIDTH}" height="{HEIGHT}"'
+        parts += [f'<svg x="{column * WIDTH}" {place}>{one}</svg>' for column, one in enumerate(pair)]
+    size = f'viewBox="0 0 {2 * WIDTH} {len(charts) * pitch}" font-family="system-ui, sans-serif"'
+    paper = '<rect width="100%" height="100%" style="fill: var(--paper)"/>'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>'
+    return "\n".join([head, f"<style>{style_sheet()}</style>", paper, *parts, "</svg>\n"])
 
 
 def _check_targets(title: str, results: Results, report: Report) -> None:

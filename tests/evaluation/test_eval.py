@@ -136,7 +136,7 @@ def test_the_overview_names_a_shared_folder_once(cli, folder):
 
 @pytest.mark.parametrize("spread", [0, 15, 150])
 def test_labels_of_crowded_points_do_not_overlap(spread):
-    places = [(280 + x, 180 + y) for x, y in np.random.default_rng(0).uniform(-spread, spread, (12, 2))]
+    places = [(280 + x, 180 + y) for x, y in np.random.default_rng(0).uniform(-spread, spread, (len(CODECS), 2))]
     boxes = chart.label_boxes([codec.label for codec in CODECS.values()], places)
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 

@@ -45,7 +45,9 @@ def test_refusals_name_what_cannot_be_held():
     assert refusals(noise((4, 4, 2), "u1", 8)) == {"charls": "2 channels"}
     assert refusals(noise((1, 16384), "u1", 8)) == {"webp": "a side over 16,383"}
     ours = [codec for codec in CODECS.values() if codec.ours]
-    assert refusals(noise((2, 4, 4, 1), "i2", 16), ours) == {"jls": "a stack of frames"}
+    assert refusals(noise((2, 4, 4, 1), "i2", 16), ours) == {}
+    assert refusals(np.zeros((4, 4), np.uint32), ours) == {"jls": "uint32 samples"}
+    assert refusals(np.zeros((4, 4), np.float32), [CODECS["jxl1"], CODECS["png"]]) == {"png": "float32 samples"}
 
 
 @pytest.mark.parametrize("plain_install", [False, True])
@@ -118,3 +120,20 @@ def test_one_wrong_sample_in_any_repeat_or_an_error_is_a_failure():
     assert outcomes["wrong"] == Failure("the decoded samples differ from the original")
     assert outcomes["raising"] == Failure("ZeroDivisionError: division by zero")
     assert isinstance(outcomes["png"], Measurement)
+
+
+@pytest.mark.parametrize("shape", [(3, 20, 24, 1), (2, 3, 20, 24, 3)])
+def test_a_stack_goes_frame_by_frame_to_codecs_of_single_images(shape):
+    stack = noise(shape, "u1", 5)
+    outcomes = measure([CODECS[name] for name in ("jls", "fast", "png", "webp", "charls", "jxl1")], stack, repeats=1)
+    assert all(isinstance(outcome, Measurement) for outcome in outcomes.values()), outcomes
+    assert outcomes["jls"].size == sum(len(imcodec.encode(frame)) for frame in stack.reshape(-1, *shape[-3:]))
+    assert outcomes["fast"].size == len(imcodec.encode(stack, "fast", axes="tzyxs" if len(shape) > 4 else None))
+
+
+def test_floats_are_compared_by_their_bits():
+    image = np.array([[np.nan, -0.0], [1, 2]], np.float32)
+    unsigning = dataclasses.replace(CODECS["fast"], name="other", decode=lambda data, threads: imcodec.decode(data) + 0)
+    outcomes = measure([CODECS["fast"], unsigning], image, repeats=1)
+    assert isinstance(outcomes["fast"], Measurement)
+    assert isinstance(outcomes["other"], Failure)
