@@ -186,10 +186,12 @@ class StackWriter:
 
 
 def _jls_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The given options that only "jls" has, after a check that no keyword is unknown."""
+    """The values of the options that only "jls" has, after a check that no keyword is unknown."""
     for name in options:
         if name not in Options.__optional_keys__:
             raise InputError(f"unknown option {name!r}; the options are {', '.join(Options.__annotations__)}")
+    if _JLS_DEFAULTS.keys().isdisjoint(options):
+        return _JLS_DEFAULTS
     return {name: options.get(name, default) for name, default in _JLS_DEFAULTS.items()}
 
 
@@ -200,12 +202,12 @@ def _prepare(image: ArrayLike, method: str, options: Options) -> Callable[[Write
     metadata = as_metadata(options.get("metadata"))
     samples = as_samples(image, options.get("bits"), metadata, options.get("axes"))
     workers = Workers(options.get("threads"), options.get("progress"), samples.array.size)
-    if method != "jls":
+    if method == "jls":
+        _check_fits_jls(samples)
+    elif jls_options is not _JLS_DEFAULTS:
         for name, value in jls_options.items():
             if name in options and not np.array_equal(value, _JLS_DEFAULTS[name]):
                 raise InputError(f'{name}={value!r} needs method "jls"; "{method}" has no such option')
-    else:
-        _check_fits_jls(samples)
 
     def write_to(write: Write) -> None:
         if method == "jls":

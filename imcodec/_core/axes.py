@@ -3,6 +3,7 @@
 "yx" are the rows and columns of a frame. The axes before them count frames, and one after them the samples of a pixel.
 """
 
+import functools
 from typing import Any
 
 from imcodec._core.errors import InputError
@@ -25,6 +26,7 @@ def guess_axes(shape: tuple[int, ...]) -> str:
     return frame.rjust(len(shape), _UNKNOWN)
 
 
+@functools.lru_cache(maxsize=16)
 def are_valid(axes: str) -> bool:
     """Whether text in lower case names the axes of an image."""
     known = axes.replace(_UNKNOWN, "")

@@ -1,5 +1,6 @@
 """From a tile of any shape and sample type to its payload and back, with the progress that this makes."""
 
+import functools
 import math
 from typing import Any
 
@@ -42,6 +43,7 @@ class TileCoder:
             self._wide = codec
         self._samples = math.prod(header.tile)
         self._is_arranged = not header.has_plain_tiles
+        self._arranging: dict[tuple[int, ...], Method] = {}  # by the shape of the tile
         self.tile_bytes = self._samples * self._dtype.itemsize
 
     def largest_payload(self) -> int:
@@ -81,9 +83,11 @@ class TileCoder:
     def _method_for(self, tile: np.ndarray) -> Method:
         if not self._is_arranged:
             return self._method
-        from imcodec._imc.layout.arranging import ArrangingMethod
+        if (method := self._arranging.get(tile.shape)) is None:
+            from imcodec._imc.layout.arranging import ArrangingMethod
 
-        return ArrangingMethod(self._method, self._header.arrangement, tile.shape)
+            method = self._arranging[tile.shape] = ArrangingMethod(self._method, self._header.arrangement, tile.shape)
+        return method
 
     def _in_order(self, tile: np.ndarray) -> np.ndarray:
         """A view whose frames are in the file's order."""
@@ -97,6 +101,12 @@ class TileCoder:
         else:
             self._wide.decode_payload(method, payload, image, ticker.tick)
             check_depth(image, self._header.bits)
+
+
+@functools.lru_cache(maxsize=16)
+def tile_coder(header: Header) -> TileCoder:
+    """The files of a batch, like zarr's chunks, mostly have the same header."""
+    return TileCoder(header)
 
 
 def _as_tall(frames: np.ndarray) -> np.ndarray:

@@ -133,10 +133,10 @@ class ImcReader:
         workers.run(task, ((place.number, records.read(place)) for place in places), most=threads)
 
     def _records(self) -> Records:
-        from imcodec._imc.payloads import TileCoder  # it loads kernels
+        from imcodec._imc.payloads import tile_coder  # it loads kernels
 
         header = self._header
-        self._coder = TileCoder(header)
+        self._coder = tile_coder(header)
         if self._coder.tile_bytes > _ORDINARY_TILE_BYTES:
             checks.within_limit(self._coder.tile_bytes, self._max_bytes)
         start = header.size + header.metadata_size
@@ -146,7 +146,11 @@ class ImcReader:
         self, number: int, record: memoryview | None, wanted: Box, out: np.ndarray, workers: Workers
     ) -> None:
         """Decode a tile, and put its share of the `wanted` box into `out`."""
-        payload, box = unpack_record(number, record), self._grid.box(number)
+        payload = unpack_record(number, record)
+        if self._grid.tiles == 1 and out.shape == self._header.shape:
+            self._coder.decode(payload, out, workers)
+            return
+        box = self._grid.box(number)
         target, shape = out[overlap(wanted, box)], (*map(len, box), out.shape[-1])
         if target.shape == shape:
             self._coder.decode(payload, target, workers)

@@ -1,6 +1,7 @@
 """Writing an .imc file, front to back."""
 
 import array
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,8 +15,10 @@ from imcodec._imc.checksum import sealed
 from imcodec._imc.header import LATEST_VERSION, MAX_CHANNELS, MAX_COUNT, Header
 from imcodec._imc.layout.choice import Layout, choose_layout
 from imcodec._imc.layout.grid import Grid, as_slices
-from imcodec._imc.payloads import TileCoder
+from imcodec._imc.payloads import tile_coder
 from imcodec._imc.records import pack_index, pack_record
+
+_packed = functools.lru_cache(maxsize=16)(Header.pack)
 
 
 def write_image(
@@ -25,7 +28,7 @@ def write_image(
     check_limits(samples.array.shape)
     fields = seal_metadata(metadata)
     header = make_header(samples, method, choose_layout(samples, method), len(fields))
-    write(header.pack() + fields)
+    write(_packed(header) + fields)
     size, ends = header.size + len(fields), array.array("Q")
 
     def append(record: bytes) -> None:
@@ -66,7 +69,7 @@ def encode_records(
     header: Header, frames: np.ndarray, first: int, workers: Workers, sink: Callable[[bytes], object]
 ) -> None:
     """Pass to `sink`, in order, the records of some frames whose tiles are numbered from `first`."""
-    grid, coder = Grid(frames.shape[:-1], header.tile[:-1]), TileCoder(header)
+    grid, coder = Grid(frames.shape[:-1], header.tile[:-1]), tile_coder(header)
     if first + grid.tiles > MAX_COUNT:
         raise InputError(f"an .imc file holds at most {MAX_COUNT:,} tiles")
 

@@ -40,7 +40,7 @@ def threads(options: Namespace, report: Report) -> None:
         }
         row = [label, " x ".join(map(str, image.shape))]
         for direction, call in calls.items():
-            gain, ceiling = _gains(call, options.repeats * (2 if method == "dense" else 6))
+            gain, ceiling = gains(call, options.repeats * (2 if method == "dense" else 6))
             row.append(f"{gain:.2f}x ({ceiling:.2f}x)")
             if image is not photo:  # the target is for a large image
                 report.at_least(f"{method}: two threads / one, {direction} speed", gain, 1.7)
@@ -48,7 +48,7 @@ def threads(options: Namespace, report: Report) -> None:
     report.table("Two threads against one", ("Method", "Image", "Encode", "Decode"), rows)
 
 
-def _gains(call: Callable[..., object], repeats: int) -> tuple[float, float]:
+def gains(call: Callable[..., object], repeats: int) -> tuple[float, float]:
     """What a second thread gains within a call, and what the machine gives two separate calls side by side."""
     single, double = (functools.partial(call, threads=threads) for threads in (1, 2))
     with ThreadPoolExecutor(1) as other:

@@ -10,9 +10,10 @@ from imcodec._core.memory import Allocate, ScratchArrays
 from imcodec._core.samples import read_only
 from imcodec._imc.layout import bayer, frame_prediction
 from imcodec._imc.layout.arrangement import Arrangement, Cells, Link
+from imcodec._imc.layout.frame_fitting import fit_predictors
+from imcodec._imc.layout.patches import patch_grid
 from imcodec._imc.methods import Method, Tick
 
-_FEWEST_PATCHES = 12
 _SAMPLES_A_PATCH = 128
 _RESIDUAL = np.dtype(np.uint16)
 
@@ -76,11 +77,9 @@ class ArrangingMethod:
 
 def _predict(frames: np.ndarray, depth: int, residuals: np.ndarray) -> np.ndarray:
     """Fill in the residuals, and return the bytes of the predictors."""
-    from imcodec._imc.layout.frame_fitting import fit_predictors, patch_grid
-
     count, height, width, _ = frames.shape
     size = frames.size // count
-    grid = patch_grid(height, width, max(size // _SAMPLES_A_PATCH, _FEWEST_PATCHES))
+    grid = patch_grid(height, width, size // _SAMPLES_A_PATCH)
     predictors = fit_predictors(frames, depth, grid, size).predictors
     mask = (1 << frame_prediction.residual_depth(depth)) - 1
     frame_prediction.subtract_predictions(frames.reshape(count, size), predictors, mask, residuals.reshape(count, size))

@@ -5,20 +5,29 @@ import numpy as np
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array2, Const2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, leading_zeros, put
+from imcodec._imc.layout.patches import PATCH_COLUMNS, PATCH_ROWS, patch_grid, take_patches
 
-_MARGIN = 5  # in a mosaic, one in so many samples or more is a whole bit nearer to its second neighbour
+_PATCHES = 25
+_MARGIN = 5  # in a mosaic, second neighbours are nearer than first ones by a bit for every so many samples, or more
+
+
+def is_mosaic(frame: np.ndarray) -> bool:
+    """Whether the samples of a `(height, width)` frame are nearer to their second neighbours, across and down."""
+    grid = patch_grid(*frame.shape, _PATCHES)
+    return _MARGIN * _second_neighbours_lead(take_patches(frame[None], grid)) > grid[0] * grid[1] * (PATCH_COLUMNS - 2)
 
 
 @kernel
-def is_mosaic(patches: Const3[np.uint16]) -> bool:
-    """Whether, in `(patch, 3 rows, columns)`, samples are nearer to their second neighbours, both across and down."""
-    count, _, width = patches.shape
+def _second_neighbours_lead(patches: Const3[np.uint16]) -> int:
+    """The bits by which they are nearer to the last rows of the patches, in the direction where that is less."""
+    width = patches.shape[2]
     across = down = 0
-    for row in range(2 * width, patches.size, 3 * width):
-        for at in range(row + 2, row + width):
-            across += _nearness(patches, at, 2) - _nearness(patches, at, 1)
-            down += _nearness(patches, at, 2 * width) - _nearness(patches, at, width)
-    return _MARGIN * min(across, down) > count * (width - 2)
+    for row in range(2 * width, patches.size, PATCH_ROWS * width):
+        for left in range(row, row + width, PATCH_COLUMNS):
+            for at in range(left + 2, left + PATCH_COLUMNS):
+                across += _nearness(patches, at, 2) - _nearness(patches, at, 1)
+                down += _nearness(patches, at, 2 * width) - _nearness(patches, at, width)
+    return min(across, down)
 
 
 @inline

@@ -1,27 +1,33 @@
 """The encoder's choice of tiles, and of the arrangement of their frames. No decoder depends on it."""
 
+import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.samples import NARROW_TYPES, Samples
 from imcodec._imc.header import MAX_TILE_SAMPLES
 from imcodec._imc.layout.arrangement import MAX_CELL_ROWS, Arrangement, Link
+from imcodec._imc.layout.bayer import is_mosaic
 from imcodec._imc.methods import load_method
-
-if TYPE_CHECKING:
-    from imcodec._imc.layout.likeness import Likeness
 
 # From the first frame of a tile to its last, in C order. Whoever streams a stack keeps so much in memory.
 MAX_SPAN_BYTES = 64 << 20
 
-_FEWEST_SAMPLES = 1 << 13  # of a stack that is worth a look at its frames
-_LEAST_MOSAIC_SIDE = 96
-_LEAST_SHARE, _LEAST_GAIN = 0.01, 0.05  # of the bits, or in bits for a sample, that linking frames must save
+_SPAN_SAMPLES = 1 << 22  # that are decoded for the sake of one frame, unless the frames are very much alike
 _FEW_FRAMES = 4  # so many may be linked, however large they are
 _MOST_FRAMES = 4096  # in a tile
-_LEAST_WIDE_TILE = 1 << 19  # samples, since the search for their layers takes as long in any tile
 _LEAST_BAND = 64  # rows of a linked tile, before its columns are cut
+_LEAST_WIDE_TILE = 1 << 19  # samples, since the search for the layers of wide ones takes as long in any tile
+
+_FEWEST_SAMPLES = 1 << 14  # of a stack that is worth a look at its frames
+_SMALL_FRAME = 1 << 12  # samples; a smaller one is not worth a table of levels, or the time of a layer in "fast"
+_LEAST_MOSAIC_SIDE = 96
+_LEAST_SHARE, _LEAST_GAIN = 0.01, 0.05  # of the bits, or in bits for a sample, that linking frames must save
+_LEAST_LEVELS_GAIN = 0.15
+
 _LANES = 32  # rows that "fast" codes at once
 _IDLE_SHARE = 8  # one in so many lanes may be idle
 
@@ -33,31 +39,21 @@ class Layout(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    """A method's tiles. Larger ones are smaller when coded, and slower to take one frame from."""
+    """A method's tiles. Larger ones code better, but it is slower to take one frame from them."""
 
+    small: int  # samples in a frame that shares a tile even if it is unlike the others
     shared: int  # samples in a tile of frames that aren't linked
     linked: int  # samples in a tile of linked frames
-    span: int  # samples that are decoded for the sake of one frame, unless the frames are very much alike
-    layers: int
+    layers: int  # the channels that the method codes together
 
 
-_LIMITS = {"fast": _Limits(1 << 18, 1 << 19, 1 << 22, 8), "dense": _Limits(1 << 20, 1 << 22, 1 << 22, 32)}
+_LIMITS = {"fast": _Limits(1 << 16, 1 << 19, 1 << 20, 8), "dense": _Limits(1 << 19, 1 << 20, 1 << 22, 32)}
 
 
-def frames_alone(samples: Samples, method: str, bayer: bool = False) -> Layout:
-    """Tiles of one frame each, as in version 1."""
-    *frames, height, width, channels = samples.array.shape
-    if bayer:
-        rows, columns = load_method(method).tile_shape(ceil_divide(height, 2), ceil_divide(width, 2), 4)
-        rows, columns = 2 * rows, 2 * columns
-    else:
-        rows, columns = load_method(method).tile_shape(height, width, channels)
-    if samples.dtype not in NARROW_TYPES:
-        rows = even_share(height, rows * ceil_divide(_LEAST_WIDE_TILE, rows * columns * channels))
-        rows += -rows % _LANES
-    columns = min(columns, width, MAX_TILE_SAMPLES // channels)
-    rows = min(rows, height, MAX_TILE_SAMPLES // (columns * channels))
-    return Layout((*[1] * len(frames), rows, columns, channels), Arrangement(bayer=bayer))
+class _Linking(NamedTuple):
+    link: Link
+    axis: int
+    frames: int  # the most to link
 
 
 def choose_layout(samples: Samples, method: str, length: int | None = None) -> Layout:
@@ -66,36 +62,83 @@ def choose_layout(samples: Samples, method: str, length: int | None = None) -> L
     *lengths, height, width, channels = array.shape
     bayer = False
     if channels == 1 and min(height, width) >= _LEAST_MOSAIC_SIDE and samples.bits > 1:
-        from imcodec._imc.layout.likeness import is_mosaic
+        bayer = is_mosaic(array[tuple([side // 2 for side in lengths])][..., 0])
+    linking = _choose_linking(samples, method, bayer) if math.prod(lengths) > 1 else None
+    if linking is None:
+        return _frame_tiles(array.shape, samples.dtype, method, bayer)
+    return _stack_tiles(array.shape, samples.dtype, method, bayer, linking, length)
 
-        bayer = is_mosaic(array)
-    alone = frames_alone(samples, method, bayer)
-    size = height * width * channels
-    if array.size == size:
-        return alone
-    most = _longest_sides(lengths, size * array.itemsize, length)
-    lengths[0] = length or lengths[0]
 
-    link, axis, limits = Link.NONE, len(lengths) - 1, _LIMITS[method]
-    if samples.dtype not in NARROW_TYPES:
-        limits = limits._replace(shared=2 * _LEAST_WIDE_TILE, linked=max(limits.linked, 2 * _LEAST_WIDE_TILE))
-    sides, (rows, columns) = [1] * len(lengths), alone.tile[-3:-1]
-    if array.size >= _FEWEST_SAMPLES:
-        from imcodec._imc.layout.likeness import measure_likeness
+def frames_alone(samples: Samples, method: str) -> Layout:
+    """Tiles of one frame each, as in version 1."""
+    return _frame_tiles(samples.array.shape, samples.dtype, method, False)
 
-        likeness = measure_likeness(array)
-        if likeness.gain > min(_LEAST_SHARE * likeness.cost, _LEAST_GAIN):
-            axis = likeness.axis
-            link = _choose_link(likeness, method, lengths[axis], size, channels > 1 or bayer)
-            depth = min(_linked_frames(likeness, link, limits, size), most[axis])
-            sides[axis] = even_share(lengths[axis], depth)
-            rows, columns = _band(height, width, limits.linked // (sides[axis] * channels), method)
-    if (rows, columns) == (height, width):
-        room = min(limits.shared // size, _MOST_FRAMES) // sides[axis]
-        for other in reversed(range(len(lengths))):
-            if room > 1 and (link == Link.NONE or other != axis):
-                sides[other] = _paired_share(lengths[other], min(room, most[other]))
-                room //= sides[other]
+
+def _choose_linking(samples: Samples, method: str, bayer: bool) -> _Linking | None:
+    """What to make of the frames' likeness, or None if they are best kept apart."""
+    from imcodec._imc.layout.likeness import gain_of_own_levels, measure_likeness
+
+    array = samples.array
+    size, unlinked = math.prod(array.shape[-3:]), _Linking(Link.NONE, array.ndim - 4, 1)
+    if array.size < _FEWEST_SAMPLES:
+        return unlinked
+    gain, cost, axis = measure_likeness(array)
+    may_have_levels = size >= _SMALL_FRAME and samples.dtype in NARROW_TYPES
+    if may_have_levels and gain_of_own_levels(array, axis) > gain + _LEAST_LEVELS_GAIN:
+        return None
+    if gain <= min(_LEAST_SHARE * cost, _LEAST_GAIN):
+        return unlinked if size <= _LIMITS[method].small or samples.dtype not in NARROW_TYPES else None
+    # The first of the linked frames gains nothing. As far as the limits allow, that loses a hundredth at most.
+    frames = max(min(int(100 * gain / cost), 32), _FEW_FRAMES, _SPAN_SAMPLES // size)
+    # Layers share their contexts and aren't rounded, which counts if there is little noise. Prediction looks further
+    # back, and is quicker.
+    suits_layers = method == "dense" or (size >= _SMALL_FRAME and (array.shape[axis] <= _FEW_FRAMES or cost < 1))
+    if suits_layers and array.shape[-1] == 1 and not bayer:
+        return _Linking(Link.LAYERS, axis, min(frames, _LIMITS[method].layers))
+    return _Linking(Link.PREDICTION, axis, min(frames, max(_LIMITS[method].shared // size, 32), _MOST_FRAMES))
+
+
+@functools.lru_cache(maxsize=16)
+def _frame_tiles(shape: tuple[int, ...], dtype: np.dtype, method: str, bayer: bool) -> Layout:
+    *frames, height, width, channels = shape
+    if bayer:
+        rows, columns = load_method(method).tile_shape(ceil_divide(height, 2), ceil_divide(width, 2), 4)
+        rows, columns = 2 * rows, 2 * columns
+    else:
+        rows, columns = load_method(method).tile_shape(height, width, channels)
+    if dtype not in NARROW_TYPES:
+        rows = even_share(height, rows * ceil_divide(_LEAST_WIDE_TILE, rows * columns * channels))
+        rows += -rows % _LANES
+    columns = min(columns, width, MAX_TILE_SAMPLES // channels)
+    rows = min(rows, height, MAX_TILE_SAMPLES // (columns * channels))
+    return Layout((*[1] * len(frames), rows, columns, channels), Arrangement(bayer=bayer))
+
+
+@functools.lru_cache(maxsize=16)
+def _stack_tiles(
+    shape: tuple[int, ...], dtype: np.dtype, method: str, bayer: bool, linking: _Linking, length: int | None
+) -> Layout:
+    """Tiles that span the linked frames and, if those are small, more along the other axes."""
+    *lengths, height, width, channels = shape
+    (link, axis, depth), limits, size = linking, _LIMITS[method], height * width * channels
+    lengths[0], sides = length or lengths[0], [1] * len(lengths)
+
+    def longest(axis: int) -> int:
+        """An array is in memory anyway, but a stack that is being written would have to be kept there."""
+        step = dtype.itemsize * size * math.prod(lengths[axis + 1 :])
+        return max(MAX_SPAN_BYTES // step, 1 if length and not axis else _FEW_FRAMES)
+
+    alone = _frame_tiles(shape, dtype, method, bayer)
+    rows, columns = alone.tile[-3:-1]
+    if link:
+        sides[axis] = even_share(lengths[axis], min(depth, longest(axis)))
+        rows, columns = _band(height, width, limits.linked // (sides[axis] * channels))
+    shared = limits.shared if dtype in NARROW_TYPES else max(limits.shared, 2 * _LEAST_WIDE_TILE)
+    room = min(shared // size, _MOST_FRAMES) // sides[axis] if (rows, columns) == (height, width) else 0
+    for other in reversed(range(len(lengths))):
+        if room > 1 and not (link and other == axis):
+            sides[other] = _paired_share(lengths[other], min(room, longest(other)))
+            room //= sides[other]
     if (count := math.prod(sides)) == 1:
         return alone
     cells = count // sides[axis] if link == Link.LAYERS else count
@@ -103,37 +146,14 @@ def choose_layout(samples: Samples, method: str, length: int | None = None) -> L
     return Layout((*sides, rows, columns, channels), Arrangement(link, axis, bayer, cell_rows))
 
 
-def _longest_sides(lengths: list[int], frame_bytes: int, length: int | None) -> list[int]:
-    """For each axis, the most frames that a tile may span."""
-    most = [MAX_SPAN_BYTES // (frame_bytes * math.prod(lengths[axis + 1 :])) for axis in range(len(lengths))]
-    return [max(side, 1 if length and not axis else _FEW_FRAMES) for axis, side in enumerate(most)]
-
-
-def _choose_link(likeness: "Likeness", method: str, length: int, size: int, has_channels: bool) -> Link:
-    """A method predicts from the two channels before, and shares their contexts. Prediction looks further back."""
-    if has_channels:
-        return Link.PREDICTION
-    is_quiet = likeness.cost < 1  # so that rounding a prediction would add more noise than it takes away
-    return (
-        Link.LAYERS if method == "dense" or ((length <= _FEW_FRAMES or is_quiet) and size > 8192) else Link.PREDICTION
-    )
-
-
-def _linked_frames(likeness: "Likeness", link: Link, limits: _Limits, size: int) -> int:
-    """The first of the linked frames gains nothing. As far as the limits allow, that loses a hundredth at most."""
-    wanted = min(max(int(100 * likeness.gain / likeness.cost), _FEW_FRAMES), 32)
-    most = limits.layers if link == Link.LAYERS else min(max(limits.linked // size, 64), _MOST_FRAMES)
-    return min(max(wanted, limits.span // size), most)
-
-
-def _band(height: int, width: int, pixels: int, method: str) -> tuple[int, int]:
+def _band(height: int, width: int, pixels: int) -> tuple[int, int]:
     """The rows and columns of a tile with about so many pixels of each frame. Cuts are even, as a mosaic needs."""
     if height * width <= pixels:
         return height, width
     columns = even_share(width, max(pixels // min(height, _LEAST_BAND), 1))
-    rows = even_share(height, max(pixels // columns, 1))
-    unit = _LANES if method == "fast" and pixels >= _LANES * columns else 2
-    return min(ceil_divide(rows, unit) * unit, height), min(columns + columns % 2, width)
+    rows = _paired_share(height, max(pixels // columns, 1))
+    rows += -rows % (_LANES if pixels >= _LANES * columns else 2)
+    return min(rows, height), min(columns + columns % 2, width)
 
 
 def _paired_share(length: int, most: int) -> int:
@@ -145,4 +165,4 @@ def _paired_share(length: int, most: int) -> int:
 def _rows_of_cells(cells: int, height: int) -> int:
     """The fewest rows that keep the lanes of "fast" busy. More would only add edges at which frames meet."""
     fitting = [rows for rows in range(1, min(cells, _LANES) + 1) if cells % rows == 0]
-    return min(fitting, key=lambda rows: max(-rows * height % _LANES * _IDLE_SHARE // max(rows * height, 1), 0))
+    return min(fitting, key=lambda rows: -rows * height % _LANES * _IDLE_SHARE // max(rows * height, 1))

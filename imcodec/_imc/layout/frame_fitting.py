@@ -5,7 +5,6 @@ another frame. The weights are therefore fitted to the *errors* of a predictor w
 All sums are in a fixed order, so the result is the same on every CPU.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,7 @@ from imcodec._core.jit.arrays import Array1, Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import Vector, convert, load, reinterpret, splat, store, total
 from imcodec._imc.layout.frame_prediction import FRACTION_BITS, ORDER, PREDICTOR_SIZE, residual_depth
-
-PATCH_ROWS, PATCH_COLUMNS = 3, 12  # a run of pixels, with their neighbours
-MOST_PATCHES = 96  # in a frame; and so many, from all frames, fit the predictor within a frame
+from imcodec._imc.layout.patches import MOST_PATCHES, PATCH_COLUMNS, PATCH_ROWS
 
 _RUN = 8
 _PATCH_GROUP = 4  # patches are taken so many at a time, and the first are repeated to fill the last group
@@ -45,14 +42,6 @@ class _Scratch(NamedTuple):
     products: Array2[np.float32]  # of each frame's errors with its own and those before
     equations: Array2[np.float32]
     weights: Array1[np.float32]
-
-
-def patch_grid(height: int, width: int, patches: int) -> tuple[int, int]:
-    """How many rows and columns of patches to lay on a frame, for about so many; 0 if the frame is too small."""
-    patches = min(patches, MOST_PATCHES)
-    across = min(width // PATCH_COLUMNS, math.isqrt(patches))
-    down = min(height // PATCH_ROWS, patches // max(across, 1))
-    return down, min(width // PATCH_COLUMNS, patches // max(down, 1))
 
 
 def fit_predictors(frames: np.ndarray, depth: int, grid: tuple[int, int], frame_size: int) -> Fit:

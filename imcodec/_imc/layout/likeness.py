@@ -1,19 +1,20 @@
-"""What a small sample of an array shows: whether it is a Bayer mosaic, and along which axis its frames are alike."""
+"""What a small sample of a stack shows: along which axis its frames are alike, and whether they share their levels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.samples import NARROW_TYPES
-from imcodec._imc.layout import bayer
-from imcodec._imc.layout.frame_fitting import PATCH_COLUMNS, PATCH_ROWS, fit_predictors, patch_grid
+from imcodec._core.jit import kernel
+from imcodec._core.jit.arrays import Array2, Const2
+from imcodec._imc.layout.frame_fitting import fit_predictors
+from imcodec._imc.layout.patches import patch_grid, take_patches
 
 _FRAMES = 9  # in a row, along an axis
 _MOST_AXES = 4  # the longest are tried
 _SAMPLES_A_PATCH = 1 << 14  # of the whole array, for each patch of a frame
-_FEWEST_PATCHES = 12
-_MOSAIC_PATCHES = 25
-_TYPICAL_STEP = 64  # between neighbours, to which wide samples are scaled
+_PROBES_A_SIDE = 40  # of the grid on which levels are compared
+_FEWEST_LEVELS = 32
 
 
 class Likeness(NamedTuple):
@@ -22,48 +23,60 @@ class Likeness(NamedTuple):
     axis: int
 
 
-def is_mosaic(array: np.ndarray) -> bool:
-    """Whether the middle frame of `(*frames, height, width, 1)` is a mosaic of colours."""
-    frame = array[tuple([length // 2 for length in array.shape[:-3]])][None, :, :, 0]
-    patches = _patches(frame, patch_grid(*frame.shape[1:], _MOSAIC_PATCHES))[0]
-    return bayer.is_mosaic(_narrowed(patches.swapaxes(1, 2)).reshape(-1, PATCH_ROWS, PATCH_COLUMNS))
+def _middle_frames(array: np.ndarray, axis: int, count: int) -> np.ndarray:
+    """Up to `count` frames along an axis of `(*frames, height, width, channels)`, of the middle channel."""
+    middle: list[int | slice] = [length // 2 for length in array.shape]
+    first = max(array.shape[axis] - count, 0) // 2
+    middle[axis], middle[-3:-1] = slice(first, first + count), [slice(None)] * 2
+    return array[tuple(middle)]
 
 
 def measure_likeness(array: np.ndarray) -> Likeness:
-    """The likeness along the best axis of frames of `(*frames, height, width, channels)`."""
+    """The likeness along the best axis of frames."""
     *lengths, height, width, channels = array.shape
-    best = Likeness(0.0, 0.0, len(lengths) - 1)
-    down, across = grid = patch_grid(height, width, max(array.size // _SAMPLES_A_PATCH, _FEWEST_PATCHES))
+    best = Likeness(0.0, 0.0, max(range(len(lengths)), key=lengths.__getitem__))
+    grid = patch_grid(height, width, array.size // _SAMPLES_A_PATCH)
     for axis in sorted(range(len(lengths)), key=lengths.__getitem__)[-_MOST_AXES:]:
-        if lengths[axis] > 1 and down and across:
-            first = max(lengths[axis] - _FRAMES, 0) // 2
-            middle: list[int | slice] = [length // 2 for length in lengths]
-            middle[axis] = slice(first, first + _FRAMES)
-            sample = _narrowed(_patches(array[(*middle, ..., channels // 2)], grid))
-            frames = sample.reshape(-1, down * PATCH_ROWS, across * PATCH_COLUMNS, 1)
-            _, cost, gain = fit_predictors(frames, 16, grid, height * width * channels)
-            best = max(best, Likeness(gain, cost, axis))
+        if lengths[axis] > 1 and all(grid):
+            frames = take_patches(_middle_frames(array, axis, _FRAMES), grid)
+            _, cost, gain = fit_predictors(frames[..., None], 16, grid, height * width * channels)
+            if gain > best.gain:
+                best = Likeness(gain, cost, axis)
     return best
 
 
-def _patches(frames: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
-    """A view of `(count, height, width)` as `(count, down, rows of a patch, across, its columns)`."""
-    (count, height, width), (down, across) = frames.shape, grid
-    tall, wide = height // down, width // across
-    top, left = (tall - PATCH_ROWS) // 2, (wide - PATCH_COLUMNS) // 2
-    cells = frames[:, : down * tall, : across * wide].reshape(count, down, tall, across, wide)
-    return cells[:, :, top : top + PATCH_ROWS, :, left : left + PATCH_COLUMNS]
+def gain_of_own_levels(array: np.ndarray, axis: int) -> float:
+    """About the bits for a sample that a table of levels for each frame saves, over one for all.
+
+    That is much if the contrast of each frame was stretched by itself.
+    """
+    frames = _middle_frames(array, axis, 2)
+    down, across = (max(side // _PROBES_A_SIDE, 1) for side in frames.shape[1:])
+    probes = frames[:, ::down, ::across].astype(np.uint16, "C").reshape(2, -1)
+    equal, by_chance = _count_equal_pairs(probes, np.zeros((2, (1 << 16) + 1), np.uint8))
+    is_sure = equal - by_chance > 6 * math.sqrt(equal)
+    return (equal - by_chance) / equal if is_sure else 0.0
 
 
-def _narrowed(sample: np.ndarray) -> np.ndarray:
-    """A C-ordered copy in 16 bits, with about the same differences between neighbours, modulo 65536."""
-    if sample.dtype.newbyteorder("=") in NARROW_TYPES:
-        return sample.astype(np.uint16, "C")
-    with np.errstate(all="ignore"):
-        values = sample.astype(np.float64, "C")
-        steps = abs(values[..., 1] - values[..., 0])
-        steps = np.sort(steps[(steps > 0) & (steps < np.inf)])
-        scale = _TYPICAL_STEP / steps[len(steps) // 2] if len(steps) else 1
-        values *= scale if sample.dtype.kind == "f" else min(scale, 1)
-        values[~(abs(values) < 2.0**62)] = 0
-        return values.astype(np.int64).astype(np.uint16)
+@kernel
+def _count_equal_pairs(probes: Const2[np.uint16], hits: Array2[np.uint8]) -> tuple[int, int]:
+    """The pairs of equal probes within each of two frames, and how many there would be without levels of their own.
+
+    That is as many as between the frames if they share their levels, or as differ by one if those have no gaps.
+    """
+    levels = 0
+    for frame in range(2):
+        for value in probes[frame]:
+            levels += hits[frame, value] == 0
+            hits[frame, value] = min(hits[frame, value] + 1, 255)
+    if levels < 2 * _FEWEST_LEVELS:
+        return 0, 0
+    cap = 2 * probes.size // levels + 1  # or a spike, as of a flat background, would pass for a level between gaps
+    equal = between = adjacent = 0
+    for frame in range(2):
+        for value in probes[frame]:
+            if hits[frame, value] <= cap:
+                equal += hits[frame, value] - 1
+                between += min(hits[1 - frame, value], cap)
+                adjacent += min(hits[frame, value + 1], cap)
+    return equal, max(between, adjacent)
