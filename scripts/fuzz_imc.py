@@ -7,6 +7,7 @@ samples fit its header. The tests run a few thousand rounds.
 import argparse
 import collections
 import itertools
+import math
 import os
 import random
 import sys
@@ -21,8 +22,12 @@ import numpy as np
 import imcodec
 from imcodec._core.samples import SAMPLE_TYPES, value_range
 from imcodec._imc.header import Header
+from imcodec._imc.layout.arrangement import Arrangement
+from imcodec._imc.records import HELD_MARKER, pack_record
 from tests.fuzzing import mutate_bytes
 from tests.imc.building import encode_tiled, put_together, take_apart
+from tests.imc.layout.cases import CASES as STACK_CASES
+from tests.imc.wide.cases import CASES as WIDE_CASES
 from tests.support import CONTENTS, make_image
 
 Parts = tuple[Header, bytes, list[bytes]]
@@ -43,12 +48,17 @@ def valid_files(methods: list[str]) -> list[Parts]:
             options = {"metadata": {"palette": make_image((32, 3)), "text": {"a": "b"}, "resolution": (1, 2)}}
         tile = (16, 24) if seed % 7 == 0 else shape[:2]
         files += [take_apart(encode_tiled(image, tile, method, **options)) for method in methods]
+    stacks = [(stack, tile, arrangement, {"axes": axes}) for stack, axes, tile, arrangement in STACK_CASES.values()]
+    for image, tile, arrangement, options in [*stacks, *((image, (99, 99), (), {}) for image in WIDE_CASES.values())]:
+        files += [take_apart(encode_tiled(image, tile, method, arrangement, **options)) for method in methods] * 6
     return files
 
 
 def mutate_header(header: Header, rng: random.Random) -> Header:
     if rng.random() < 0.1:
-        return header._replace(dtype=rng.choice(SAMPLE_TYPES), bits=rng.randrange(18))
+        return header._replace(dtype=rng.choice(SAMPLE_TYPES), bits=rng.choice((rng.randrange(18), 32, 64)))
+    if header.version > 1 and rng.random() < 0.3:
+        return header._replace(arrangement=Arrangement(*(rng.randrange(limit) for limit in (4, 2, 2, 5))))
     axis, shape, tile = rng.randrange(len(header.shape)), list(header.shape), list(header.tile)
     shape[axis] = max(shape[axis] + rng.choice((-17, -1, 1, 2, 16, 200)), 0)
     if rng.random() < 0.7:
@@ -65,8 +75,11 @@ def mutate(files: list[Parts], rng: random.Random) -> bytes:
         payloads[number] = payloads[number][:7] + rng.choice(rng.choice(files)[2])[7:]
     elif chance < 0.6 and fields:
         fields = mutate_bytes(fields, rng)
-    elif chance < 0.95:
+    elif chance < 0.9:
         payloads[number] = mutate_bytes(payloads[number], rng)
+    elif chance < 0.95:  # a stack that was never finished, with a step that waits for its tile
+        step = rng.randbytes(math.prod(header.shape[1:]) * header.dtype.itemsize + rng.choice((0, 0, -1, 1)))
+        return put_together(header, fields, payloads[:number]) + pack_record(rng.randrange(3), step, HELD_MARKER)
     else:
         return mutate_bytes(put_together(header, fields, payloads), rng)
     return put_together(header, fields, payloads)
@@ -80,7 +93,7 @@ def outcome(data: bytes, salvaging: bool) -> str:
     except imcodec.Error as error:
         return type(error).__name__
     values = image.view(np.uint8) if image.dtype == bool else image
-    if not low <= values.min() <= values.max() <= high:
+    if image.dtype.kind != "f" and not low <= int(values.min()) <= int(values.max()) <= high:
         raise AssertionError(f"a sample is outside {low} to {high}")
     return "image"
 

@@ -19,6 +19,7 @@ LATEST_VERSION = 2
 MAX_CHANNELS = 2**16 - 1
 MAX_COUNT = 2**32 - 1  # of tiles, and the length of an axis
 MAX_TILE_SAMPLES = 2**26
+MAX_TILE_FRAMES = 2**12
 
 _START = struct.Struct("<4s5B")  # magic, version, method, sample type, bits, number of axes
 _REST_1 = struct.Struct("<H6I")  # channels, frames, height, width, tile height, tile width, size of the metadata
@@ -119,6 +120,7 @@ class Header(NamedTuple):
             and all(1 <= side <= length for side, length in zip(self.tile, self.shape, strict=True))
             and self.tile[-1] == self.shape[-1] <= MAX_CHANNELS
             and math.prod(self.tile) <= MAX_TILE_SAMPLES
+            and math.prod(self.tile[:-3]) <= MAX_TILE_FRAMES
             and self.grid().tiles <= MAX_COUNT
             and (self.version > 1 or self.fits_version_1)
             and link <= Link.PREDICTION

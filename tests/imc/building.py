@@ -16,7 +16,7 @@ from imcodec._imc.records import Records, pack_index, pack_record
 def encode_tiled(image, tile, method="fast", arrangement=(), **options):
     """`tile` gives the rows and columns, after as many of the axes of frames as it likes."""
 
-    def choose(samples, method):
+    def choose(samples, method, length=None):
         shape = samples.array.shape
         sides = (*[1] * (len(shape) - 1 - len(tile)), *tile, shape[-1])
         return Layout(tuple(map(min, sides, shape)), Arrangement(*arrangement))

@@ -32,7 +32,7 @@ def _second_neighbours_lead(patches: Const3[np.uint16]) -> int:
 
 @inline
 def _nearness(patches: np.ndarray, at: int, distance: int) -> int:
-    return leading_zeros(abs(np.int64(np.int16(get(patches, at) - get(patches, at - distance)))) + 1)
+    return leading_zeros(abs(int(np.int16(get(patches, at) - get(patches, at - distance)))) + 1)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from imcodec._core.division import ceil_divide, even_share
 from imcodec._core.samples import NARROW_TYPES, Samples
-from imcodec._imc.header import MAX_TILE_SAMPLES
+from imcodec._imc.header import MAX_TILE_FRAMES, MAX_TILE_SAMPLES
 from imcodec._imc.layout.arrangement import MAX_CELL_ROWS, Arrangement, Link
 from imcodec._imc.layout.bayer import is_mosaic
 from imcodec._imc.methods import load_method
@@ -18,7 +18,6 @@ MAX_SPAN_BYTES = 64 << 20
 
 _SPAN_SAMPLES = 1 << 22  # that are decoded for the sake of one frame, unless the frames are very much alike
 _FEW_FRAMES = 4  # so many may be linked, however large they are
-_MOST_FRAMES = 4096  # in a tile
 _LEAST_BAND = 64  # rows of a linked tile, before its columns are cut
 _LEAST_WIDE_TILE = 1 << 19  # samples, since the search for the layers of wide ones takes as long in any tile
 
@@ -95,7 +94,7 @@ def _choose_linking(samples: Samples, method: str, bayer: bool) -> _Linking | No
     suits_layers = method == "dense" or (size >= _SMALL_FRAME and (array.shape[axis] <= _FEW_FRAMES or cost < 1))
     if suits_layers and array.shape[-1] == 1 and not bayer:
         return _Linking(Link.LAYERS, axis, min(frames, _LIMITS[method].layers))
-    return _Linking(Link.PREDICTION, axis, min(frames, max(_LIMITS[method].shared // size, 32), _MOST_FRAMES))
+    return _Linking(Link.PREDICTION, axis, min(frames, max(_LIMITS[method].shared // size, 32), MAX_TILE_FRAMES))
 
 
 @functools.lru_cache(maxsize=16)
@@ -134,7 +133,7 @@ def _stack_tiles(
         sides[axis] = even_share(lengths[axis], min(depth, longest(axis)))
         rows, columns = _band(height, width, limits.linked // (sides[axis] * channels))
     shared = limits.shared if dtype in NARROW_TYPES else max(limits.shared, 2 * _LEAST_WIDE_TILE)
-    room = min(shared // size, _MOST_FRAMES) // sides[axis] if (rows, columns) == (height, width) else 0
+    room = min(shared // size, MAX_TILE_FRAMES) // sides[axis] if (rows, columns) == (height, width) else 0
     for other in reversed(range(len(lengths))):
         if room > 1 and not (link and other == axis):
             sides[other] = _paired_share(lengths[other], min(room, longest(other)))
