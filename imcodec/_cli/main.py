@@ -1,5 +1,7 @@
 """The entry point. It imports next to nothing before it has dealt with Ctrl-C."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +17,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     if argv is None:
         terminal.use_utf_8_when_redirected()
+        # Each of these saves about a twentieth of a short run: numpy would start threads for linear algebra that no
+        # command has work for, and Python would search all modules for garbage as it ends.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        atexit.register(gc.freeze)
     words = sys.argv[1:] if argv is None else argv
     return commands.run(expand_patterns(words) if sys.platform == "win32" else words)
 
