@@ -7,7 +7,7 @@ import pytest
 
 import imcodec
 from imcodec._core.workers import Workers
-from tests.support import assert_same, make_image, run_python
+from tests.support import assert_same, make_image, posix_only, run_python
 
 METHODS = ["jls", "fast", "dense"]
 LARGE = np.tile(make_image((160, 128)), (10, 10))
@@ -23,6 +23,7 @@ def test_calls_from_many_threads(method):
             assert_same(decoded, image)
 
 
+@posix_only
 def test_calls_after_a_fork():
     code = """
 import multiprocessing, imcodec

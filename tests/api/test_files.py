@@ -2,7 +2,6 @@ import gzip
 import io
 import mmap
 import os
-import signal
 import subprocess
 import sys
 import tarfile
@@ -13,7 +12,7 @@ import pytest
 
 import imcodec
 from imcodec._core import atomic
-from tests.support import assert_same, make_image
+from tests.support import assert_same, make_image, posix_only
 
 IMAGE = make_image((30, 40, 3))
 
@@ -66,6 +65,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, name, temporary_files):
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [(name, b"old")]
 
 
+@posix_only
 def test_replacing_keeps_links_and_permissions(tmp_path, temporary_files):
     (tmp_path / "a.imc").touch(0o600)
     (tmp_path / "link.imc").symlink_to("a.imc")
@@ -82,8 +82,8 @@ def test_a_file_that_appears_meanwhile_is_not_overwritten(tmp_path, temporary_fi
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"theirs"]
 
 
-def test_a_pipe_or_a_missing_folder_is_named(tmp_path):
-    os.mkfifo(tmp_path / "pipe.jls")
+def test_what_is_no_file_or_a_missing_folder_is_named(tmp_path):
+    getattr(os, "mkfifo", os.mkdir)(tmp_path / "pipe.jls")
     for path in (tmp_path / "pipe.jls", tmp_path / "missing" / "a.jls"):
         with pytest.raises(OSError) as caught:
             imcodec.imwrite(path, IMAGE)
@@ -95,7 +95,7 @@ def test_a_kill_leaves_no_target(tmp_path):
 import os, numpy, imcodec
 imcodec.imwrite("a.imc", numpy.eye(9, dtype="u1"), progress=lambda *counts: os.kill(os.getpid(), 9))
 """
-    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode == -signal.SIGKILL
+    assert abs(subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode) == 9
     assert not (tmp_path / "a.imc").exists()
 
 
@@ -175,7 +175,7 @@ def test_files_that_do_not_suit_are_named(tmp_path):
 def test_a_protected_file_is_not_replaced(tmp_path, monkeypatch):
     (tmp_path / "a.imc").write_bytes(b"old")
     (tmp_path / "a.imc").chmod(0o444)
-    if os.geteuid() == 0:  # to whom every file is writable
+    if os.name == "posix" and os.geteuid() == 0:  # to whom every file is writable
         monkeypatch.setattr(os, "access", lambda path, mode: False)
     with pytest.raises(PermissionError):
         imcodec.imwrite(tmp_path / "a.imc", IMAGE)

@@ -1,5 +1,6 @@
 import contextlib
 import io
+import os
 import random
 import warnings
 
@@ -36,7 +37,8 @@ def test_load_knows_a_file_by_its_content(tmp_path):
 def test_image_files_takes_what_is_named_and_the_images_in_folders(tmp_path):
     for name, content in {"b": npy_bytes(IMAGE), "a.png": b"broken", "c.txt": b"text", "._a.png": b"\0\5"}.items():
         (tmp_path / name).write_bytes(content)
-    (tmp_path / "loop").symlink_to(tmp_path)
+    if os.name == "posix":  # on Windows, a link needs a privilege
+        (tmp_path / "loop").symlink_to(tmp_path)
     assert [path.name for path in image_files([tmp_path, tmp_path / "c.txt"])] == ["a.png", "b", "c.txt"]
 
 

@@ -22,16 +22,19 @@ from imcodec._evaluation.samples import bundled_samples
 from tests.support import make_image, run_python
 
 GREY, DEEP = make_image((30, 40)), make_image((20, 25), 16)
-AWKWARD_NAMES = [
-    "<script>alert(1)<&amp;\"'.png",
-    "=1+1;=2,3.png",
-    "@a.png",
-    "+a.png",
-    " -a.png",
-    "\x1b[2J\n\u202e.png",
-    os.fsdecode(b"\xff.png"),
-    "größe {0}.png",
-]
+# Each name, as the page shows it and as the CSV has it.
+AWKWARD_NAMES = {
+    **{name: (name, f"'{name}") for name in ("=1+1;=2,3.png", "@a.png", "+a.png")},
+    **{name: (name, name) for name in ("&amp;'.png", "größe {0}.png")},
+    " -a.png": (" -a.png", "' -a.png"),
+    "\u202e.png": ("\\u202e.png",) * 2,
+}
+if sys.platform == "linux":  # other systems allow no such names
+    AWKWARD_NAMES |= {
+        (script := "<script>alert(1)<&amp;\"'.png"): (script, script),
+        "\x1b[2J\n.png": ("\\x1b[2J\\n.png",) * 2,
+        os.fsdecode(b"\xff.png"): ("\\xff.png",) * 2,
+    }
 
 
 @pytest.fixture
@@ -115,9 +118,9 @@ def test_file_names_stay_text(cli, folder):
     assert all(line.isprintable() for line in cli(*command, "--html", "page.html").out.split("\n"))
     page = Parsed(folder / "page.html")
     assert "script" not in page.tags
-    assert {AWKWARD_NAMES[0], "\\x1b[2J\\n\\u202e.png", "\\xff.png", "größe {0}.png"} <= set(page.texts)
+    assert {shown for shown, _ in AWKWARD_NAMES.values()} <= set(page.texts)
     names = {row["name"] for row in csv.DictReader(io.StringIO(cli(*command, "--csv").out))}
-    assert {AWKWARD_NAMES[0], "'=1+1;=2,3.png", "'@a.png", "'+a.png", "' -a.png", "\\xff.png"} <= names
+    assert {cell for _, cell in AWKWARD_NAMES.values()} <= names
     assert {image["name"] for image in json.loads(cli(*command, "--json").out)["images"]} >= set(AWKWARD_NAMES)
 
 
@@ -126,7 +129,7 @@ def test_the_page_is_self_contained_with_two_charts_for_each_total(cli, folder):
     page = Parsed(folder / "page.html")
     assert (page.tags.count("svg"), page.tags.count("circle")) == (4, 2 * (2 + 3))
     assert not page.attributes & {"src", "href"}
-    assert not re.search(r"url\(|@import|://", (folder / "page.html").read_text())
+    assert not re.search(r"url\(|@import|://", (folder / "page.html").read_text("utf-8"))
 
 
 def test_the_overview_names_a_shared_folder_once(cli, folder):
