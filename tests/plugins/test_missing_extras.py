@@ -10,7 +10,7 @@ from tests.support import run_python
     [
         ("pydicom", "import imcodec.dicom", "ImportError", "dicom"),
         ("pydicom", "from imcodec._formats import dicom; dicom.read(None, None)", "imcodec.Error", "dicom"),
-        ("zarr", "import imcodec.zarr", "ImportError", "zarr"),
+        ("zarr", "from imcodec.zarr import Zarr3Codec", "ImportError", "zarr"),
         ("numcodecs", "import imcodec.zarr", "ImportError", "zarr"),
     ],
 )

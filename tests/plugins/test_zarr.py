@@ -7,12 +7,14 @@ import numcodecs
 import numpy as np
 import pytest
 import zarr
+import zarr.codecs.numcodecs as filters
 
 import imcodec
 from imcodec.zarr import Zarr2Codec, Zarr3Codec
 from tests.support import assert_same, make_image, run_python
 
 both_formats = pytest.mark.parametrize("zarr_format", [2, 3])
+ignoring_numcodecs = pytest.mark.filterwarnings("ignore:Numcodecs codecs are not in")
 
 
 def volume(shape, dtype="uint16"):
@@ -44,7 +46,7 @@ def test_chunks_are_files_of_the_method(tmp_path, zarr_format, method):
     chunk = tmp_path / ("1.0.0" if zarr_format == 2 else "c/1/0/0")
     assert imcodec.info(chunk).method == method
     assert chunk.stat().st_size < 0.8 * data[2:].nbytes
-    assert_same(imcodec.imread(chunk), data[2:].reshape(-1, 48))
+    assert_same(imcodec.imread(chunk), data[2:].reshape(-1, 48) if method == "jls" else data[2:])
     assert_same(zarr.open_array(tmp_path)[...], data)
 
 
@@ -78,7 +80,8 @@ def test_odd_chunk_shapes(zarr_format, method, shape, chunks):
         ("fast", (1, 6000, 3), (75, 80, 3)),
         ("fast", (6007,), (1, 6007)),
         ("fast", (6000, 5), (6000, 5)),
-        ("fast", (2, 30, 40, 3), (60, 40, 3)),
+        ("jls", (2, 30, 40, 3), (60, 40, 3)),
+        ("fast", (2, 1, 30, 40, 3), (2, 30, 40, 3)),
         ("jls", (6000, 1), (1, 6000)),
     ],
 )
@@ -101,6 +104,31 @@ def test_types_and_orders(zarr_format, method, order, dtype):
 
 
 @both_formats
+@pytest.mark.parametrize("method", ["fast", "dense"])
+@pytest.mark.parametrize("dtype", ["<f2", ">f4", "<f8", "<i4", ">u4", ">i8", "<u8"])
+def test_every_bit_of_wide_samples(zarr_format, method, dtype):
+    data, store = np.frombuffer(np.random.default_rng(0).bytes(378 * int(dtype[2])), dtype).reshape(6, 9, 7), {}
+    create(store, data, zarr_format, method, chunks=(3, 9, 5), **({"order": "F"} if zarr_format == 2 else {}))
+    assert zarr.open_array(store)[...].astype(dtype).tobytes() == data.tobytes()
+
+
+@pytest.mark.parametrize("method", ["fast", "dense"])
+def test_frames_of_a_chunk_predict_each_other(method):
+    frame = make_image((64, 64), 12, "noise")
+    chunk = np.stack([frame + step for step in range(8)])
+    assert len(Zarr2Codec(method).encode(chunk)) < 4 * len(imcodec.encode(frame, method))
+
+
+@both_formats
+@pytest.mark.parametrize("method", ["jls", "fast"])
+def test_a_chunk_that_is_one_tall_image_as_the_first_release_wrote(tmp_path, zarr_format, method):
+    data = volume((3, 9, 7))
+    array = create(tmp_path, ~data, zarr_format, method, chunks=data.shape)
+    (tmp_path / ("0.0.0" if zarr_format == 2 else "c/0/0/0")).write_bytes(imcodec.encode(data.reshape(27, 7), method))
+    assert_same(array[...], data)
+
+
+@both_formats
 def test_assigning_another_type(zarr_format):
     array = create({}, volume((4, 6)), zarr_format, chunks=(4, 6))
     array[...] = np.arange(24, dtype=np.uint8).reshape(4, 6)
@@ -116,23 +144,63 @@ def test_sharding(tmp_path):
     assert_same(zarr.open_array(tmp_path)[2:5, 3:11, 8], data[2:5, 3:11, 8])
 
 
+@pytest.mark.parametrize("method", ["jls", "fast"])
+@pytest.mark.parametrize("chunks", [(3, 5, 7), (3, 3, 7), (1, 3, 1)])
 @pytest.mark.parametrize(
-    ("zarr_format", "filter"), [(2, numcodecs.Delta("<u2")), (3, zarr.codecs.TransposeCodec(order=(1, 2, 0)))]
+    "filter",
+    [numcodecs.Delta("<u2"), numcodecs.CRC32(), numcodecs.Adler32(), numcodecs.Fletcher32(), numcodecs.Shuffle(2)],
+    ids=repr,
 )
-def test_after_a_filter(zarr_format, filter):
+def test_format_2_after_a_filter(filter, chunks, method):
     data = volume((3, 9, 7))
-    assert_same(create({}, data, zarr_format, chunks=(3, 5, 7), filters=[filter])[...], data)
+    assert_same(create({}, data, 2, method, chunks=chunks, filters=[filter])[...], data)
+
+
+@ignoring_numcodecs
+@pytest.mark.parametrize("shards", [None, (3, 10, 7)])
+@pytest.mark.parametrize(
+    ("method", "dtype", "make_filter"),
+    [
+        ("fast", "u2", lambda: zarr.codecs.TransposeCodec(order=(1, 2, 0))),
+        ("jls", "f4", lambda: filters.FixedScaleOffset(offset=0, scale=4, dtype="<f4", astype="<u2")),
+        ("jls", "i8", lambda: filters.AsType(encode_dtype="u1", decode_dtype="i8")),
+        ("jls", "u2", lambda: filters.Delta(dtype="<i2")),  # these two change the type, and don't say so
+        ("fast", "f4", lambda: filters.BitRound(keepbits=10)),
+    ],
+)
+def test_format_3_after_a_filter(method, dtype, make_filter, shards):
+    data = volume((3, 9, 7), "u1").astype(dtype)
+    assert_same(create({}, data, 3, method, chunks=(3, 5, 7), shards=shards, filters=[make_filter()])[...], data)
+
+
+@ignoring_numcodecs
+def test_what_could_not_be_read_back_is_not_written():
+    with pytest.raises(imcodec.InputError, match="could not be read back"):
+        create({}, np.ones((4, 4), "f8"), 3, filters=[filters.Quantize(digits=1, dtype="f8", astype="f4")])
 
 
 @pytest.mark.parametrize("options", [{}, {"shards": (4, 4)}])
-def test_format_3_refuses_a_type_at_creation(options):
-    with pytest.raises(imcodec.InputError, match="float32"):
-        zarr.create_array({}, shape=(4, 4), chunks=(2, 2), dtype="f4", serializer=Zarr3Codec(), **options)
+def test_format_3_refuses_what_is_no_real_number_at_creation(options):
+    with pytest.raises(imcodec.InputError, match="complex64"):
+        zarr.create_array({}, shape=(4, 4), chunks=(2, 2), dtype="c8", serializer=Zarr3Codec(), **options)
 
 
-def test_format_2_refuses_a_type_on_writing():
-    with pytest.raises(imcodec.InputError, match="int32"):
-        create({}, np.ones((4, 4), np.int32), 2)
+@both_formats
+@pytest.mark.parametrize(("method", "dtype", "cause"), [("jls", "i4", r"\.imc"), ("fast", "M8[s]", "datetime64")])
+def test_other_types_are_refused_on_writing(zarr_format, method, dtype, cause):
+    with pytest.raises(imcodec.InputError, match=cause):
+        create({}, np.ones((4, 4), int).astype(dtype), zarr_format, method)
+
+
+def test_format_2_needs_only_numcodecs():
+    code = """
+import sys, numcodecs
+sys.modules["zarr"] = None
+from imcodec.zarr import *
+codec = numcodecs.get_codec({"id": "imcodec", "method": "jls"})
+print(bytes(codec.decode(codec.encode(b"chunk"))))
+"""
+    assert run_python(code) == "b'chunk'"
 
 
 @pytest.mark.parametrize("codec", [Zarr2Codec, Zarr3Codec])
@@ -208,7 +276,7 @@ with (
         target = zarr.create_array(name, shape=source.shape, dtype=source.dtype, chunks=(1, 20, 30), **layout)
         da.store(source, target, lock=False)
         np.save(name + ".npy", da.from_zarr(name).compute())
-    print(any(client.run(lambda: "numba" in __import__("sys").modules).values()))
+    print(any(client.run(lambda: "imcodec._imc.fast.codec" in __import__("sys").modules).values()))
 """
     assert run_python(code, cwd=tmp_path) == "True"
     for name in ("two", "sharded"):
