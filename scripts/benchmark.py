@@ -12,7 +12,7 @@ from pathlib import Path
 import llvmlite.binding
 import numba
 import numpy as np
-from measures import archives, calls, corpus, resources, small_frames, startup, wide
+from measures import archives, calls, corpus, resources, small_frames, stacks, startup, wide
 from measures.report import Report
 
 from imcodec._evaluation.codecs import CODECS
@@ -20,6 +20,10 @@ from imcodec._evaluation.codecs import CODECS
 PARTS = {
     "corpus": corpus.compare,
     "frames": small_frames.compare,
+    "stack-sizes": stacks.sizes,
+    "stack-speeds": stacks.speeds,
+    "stack-threads": stacks.threads,
+    "stack-scaling": stacks.scaling,
     "wide": wide.compare,
     "archives": archives.archives,
     "large-archives": archives.large_archives,
