@@ -42,13 +42,13 @@ def decode_regular(
     """Decode a sample in regular mode (A.4 to A.6). Returns whether its code is valid, the sample and the position."""
     work, coding = coder.work, coder.coding
     context, sign = abs(signed_context), signed_context >> 63
-    statistics = contexts.statistics_of(work.model, context)
+    prediction, statistics = predictor.predict(coder, span, i, left), contexts.statistics_of(work.model, context)
     k = golomb.recall_k(work.guesses, signed_context, statistics)
     folded, position = golomb.read_code(work.window, position, k, coding.escape, coding)
     if rarely(folded > coding.range):
         return False, 0, position
     error, size = golomb.unfold_error(coder, folded, k, statistics)
-    prediction, correction = predictor.predict(coder, span, i, left), contexts.correction_of(work.model, context)
+    correction = contexts.correction_of(work.model, context)
     sample = predictor.reconstruct_regular(coder, prediction, correction, error, sign)
     contexts.update_context(coder, context, statistics, error, size)
     put(coder.lines, span.start + i, sample)
