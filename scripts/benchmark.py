@@ -12,7 +12,7 @@ from pathlib import Path
 import llvmlite.binding
 import numba
 import numpy as np
-from measures import archives, calls, corpus, resources, small_frames, stacks, startup, wide
+from measures import archives, calls, corpus, medical, resources, small_frames, stacks, startup, wide
 from measures.report import Report
 
 from imcodec._evaluation.codecs import CODECS
@@ -24,6 +24,8 @@ PARTS = {
     "stack-speeds": stacks.speeds,
     "stack-threads": stacks.threads,
     "stack-scaling": stacks.scaling,
+    "medical": medical.single_images,
+    "labels": medical.label_images,
     "wide": wide.compare,
     "archives": archives.archives,
     "large-archives": archives.large_archives,

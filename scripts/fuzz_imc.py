@@ -27,6 +27,7 @@ from imcodec._imc.records import HELD_MARKER, pack_record
 from tests.fuzzing import mutate_bytes
 from tests.imc.building import encode_tiled, put_together, take_apart
 from tests.imc.layout.cases import CASES as STACK_CASES
+from tests.imc.regions.cases import CASES as REGION_CASES
 from tests.imc.wide.cases import CASES as WIDE_CASES
 from tests.support import CONTENTS, make_image
 
@@ -51,6 +52,8 @@ def valid_files(methods: list[str]) -> list[Parts]:
     stacks = [(stack, tile, arrangement, {"axes": axes}) for stack, axes, tile, arrangement in STACK_CASES.values()]
     for image, tile, arrangement, options in [*stacks, *((image, (99, 99), (), {}) for image in WIDE_CASES.values())]:
         files += [take_apart(encode_tiled(image, tile, method, arrangement, **options)) for method in methods] * 6
+    if "fast" in methods:
+        files += [take_apart(imcodec.encode(image, "fast", axes=axes)) for image, axes in REGION_CASES.values()] * 15
     return files
 
 

@@ -12,6 +12,7 @@ from imcodec._core.samples import NARROW_TYPES, full_bits, value_range
 from imcodec._core.workers import Workers
 from imcodec._imc import tiles
 from imcodec._imc.header import Header
+from imcodec._imc.layout.arrangement import Link
 from imcodec._imc.methods import Method, load_method
 
 
@@ -44,6 +45,7 @@ class TileCoder:
         self._samples = math.prod(header.tile)
         self._is_arranged = not header.has_plain_tiles
         self._arranging: dict[tuple[int, ...], Method] = {}  # by the shape of the tile
+        self._regions = header.version > 1 and header.method == "fast" and header.arrangement.link == Link.NONE
         self.tile_bytes = self._samples * self._dtype.itemsize
 
     def largest_payload(self) -> int:
@@ -60,12 +62,12 @@ class TileCoder:
         method, frames, ticker = self._method_for(tile), self._in_order(tile), _Ticker(workers, tile.size)
         coder = self._wide or tiles
         if tile.dtype == self._dtype and _is_plain(frames):
-            payload = coder.encode_payload(method, _as_tall(frames), ticker.tick)
+            payload = coder.encode_payload(method, _as_tall(frames), ticker.tick, self._regions)
         else:
             with ScratchArrays() as allocate:
                 copy = allocate(frames.shape, self._dtype)
                 copy[...] = frames
-                payload = coder.encode_payload(method, _as_tall(copy), ticker.tick)
+                payload = coder.encode_payload(method, _as_tall(copy), ticker.tick, self._regions)
         ticker.finish()
         return payload
 

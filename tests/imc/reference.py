@@ -10,6 +10,7 @@ import numpy as np
 
 from tests.imc.dense import reference as dense
 from tests.imc.fast import reference as fast
+from tests.imc.regions import reference as regions
 from tests.imc.wide import reference as wide
 
 TYPES = ("uint8", "uint16", "int8", "int16", "bool")
@@ -99,6 +100,9 @@ def decode_arranged(coded, method, depth, tile_shape, arrangement):
 
 def decode_payload(payload, method, height, width, channels, tile=None):
     """`tile` is the shape and the arrangement of the tile, if this is its tall image."""
+    if payload[0] == 2:
+        assert channels == 1
+        return np.reshape(regions.decode_regions(payload[1:], height, width), (height, width, 1))
     coding, depth, table_count, base = struct.unpack_from("<BBBi", payload)
     bits = Bits(payload[7:])
     tables = [read_table(bits) for _ in range(table_count)]

@@ -4,7 +4,7 @@ from PIL import Image
 
 import imcodec
 from imcodec._imc.layout import levels
-from tests.imc.building import take_apart
+from tests.imc.building import encode_tiled, take_apart
 from tests.support import TESTIMAGES, assert_same, make_image, scramble
 
 CAMERA = np.asarray(Image.open(TESTIMAGES / "camera.png"))
@@ -65,7 +65,7 @@ def test_sparse_noise_of_any_shape_never_outgrows_its_samples(shape):
 
 def test_scattered_labels_get_a_table():
     labels = np.where(scramble((64, 64), 0) % 100, 0, scramble((64, 64), 1) % 40).astype(np.uint16)
-    assert table_counts(imcodec.encode((labels**2 * 37).repeat(8, 0).repeat(8, 1), "fast")) == {1}
+    assert table_counts(encode_tiled((labels**2 * 37).repeat(8, 0).repeat(8, 1), (512, 512))) == {1}
 
 
 def test_a_mask_costs_the_same_whatever_its_two_values():

@@ -12,6 +12,7 @@ from imcodec._imc.header import MAX_TILE_FRAMES, MAX_TILE_SAMPLES
 from imcodec._imc.layout.arrangement import MAX_CELL_ROWS, Arrangement, Link
 from imcodec._imc.layout.bayer import is_mosaic
 from imcodec._imc.methods import load_method
+from imcodec._imc.regions.recognition import is_label_image
 
 # From the first frame of a tile to its last, in C order. Whoever streams a stack keeps so much in memory.
 MAX_SPAN_BYTES = 64 << 20
@@ -46,7 +47,11 @@ class _Limits(NamedTuple):
     layers: int  # the channels that the method codes together
 
 
-_LIMITS = {"fast": _Limits(1 << 16, 1 << 19, 1 << 20, 8), "dense": _Limits(1 << 19, 1 << 20, 1 << 22, 32)}
+_LIMITS = {
+    "fast": _Limits(1 << 16, 1 << 19, 1 << 20, 8),
+    "dense": _Limits(1 << 19, 1 << 20, 1 << 22, 32),
+    "regions": _Limits(1 << 20, 1 << 20, 0, 1),  # not a method, but it too chooses its tiles
+}
 
 
 class _Linking(NamedTuple):
@@ -59,6 +64,9 @@ def choose_layout(samples: Samples, method: str, length: int | None = None) -> L
     """The layout for an array, or for a stack that starts with it and may grow to `length` on its first axis."""
     array = samples.array
     *lengths, height, width, channels = array.shape
+    if method == "fast" and is_label_image(array):
+        unlinked = _Linking(Link.NONE, array.ndim - 4, 1)
+        return _stack_tiles(array.shape, samples.dtype, "regions", False, unlinked, length)._replace(new_payloads=True)
     bayer = False
     if channels == 1 and min(height, width) >= _LEAST_MOSAIC_SIDE and samples.bits > 1:
         bayer = is_mosaic(array[tuple([side // 2 for side in lengths])][..., 0])

@@ -14,13 +14,13 @@ def largest_payload(tile_bytes: int) -> int:
     return len(_PLAIN) + tile_bytes
 
 
-def encode_payload(method: Method, tile: np.ndarray, tick: Tick) -> bytes:
+def encode_payload(method: Method, tile: np.ndarray, tick: Tick, regions: bool = False) -> bytes:
     """The payload of a C-ordered, aligned `(height, width, channels)` array of native wide samples."""
     from imcodec._imc.layout.wide.encoder import Encoder
 
     bits = tile.view(f"u{tile.itemsize}")
     words = widen_halves(bits) if tile.itemsize == 2 else bits
-    payload = Encoder(method, tick).encode(words, floats=tile.dtype.kind == "f")
+    payload = Encoder(method, tick, regions).encode(words, floats=tile.dtype.kind == "f")
     if payload is None or len(payload) >= largest_payload(tile.nbytes):
         return _PLAIN + bits.astype(bits.dtype.newbyteorder("<"), copy=False).tobytes()
     return payload

@@ -24,8 +24,8 @@ _TABLE_WIDTH = 128  # the entries of a table are coded as an image, since a sing
 
 
 class Encoder:
-    def __init__(self, method: Method, tick: Tick) -> None:
-        self._method, self._tick = method, tick
+    def __init__(self, method: Method, tick: Tick, regions: bool) -> None:
+        self._method, self._tick, self._regions = method, tick, regions
         self._pieces: list[Any] = []
         self._layers = 0
 
@@ -90,7 +90,7 @@ class Encoder:
         if offset:
             self._start(Layer.LINEAR, 1, offset)
             narrow -= to_word(offset, narrow.dtype)
-        payload = tiles.encode_payload(self._method, narrow, self._tick)
+        payload = tiles.encode_payload(self._method, narrow, self._tick, self._regions)
         self._start(Layer.NARROW, len(payload))
         self._pieces.append(payload)
 
