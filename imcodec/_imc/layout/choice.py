@@ -27,6 +27,12 @@ _SMALL_FRAME = 1 << 12  # samples; a smaller one is not worth a table of levels,
 _LEAST_MOSAIC_SIDE = 96
 _LEAST_SHARE, _LEAST_GAIN = 0.01, 0.05  # of the bits, or in bits for a sample, that linking frames must save
 _LEAST_LEVELS_GAIN = 0.15
+_SURE_SHARE = 0.15  # of the bits; a gain of less is put to a trial
+_WORTH_A_TRIAL = 100_000  # samples
+_TRIAL_HANDICAP = 1.025  # of layers, each of which has to learn from the few samples of a trial
+_NO_NOISE, _LITTLE_NOISE = 0.6, 1  # as costs
+_REACH_OF_LAYERS = 2  # a method predicts from so many channels before
+_LEAST_SHARE_BEYOND = 0.05  # of the bits, that frames beyond that reach must save
 
 _LANES = 32  # rows that "fast" codes at once
 _IDLE_SHARE = 8  # one in so many lanes may be idle
@@ -83,26 +89,35 @@ def frames_alone(samples: Samples, method: str) -> Layout:
 
 def _choose_linking(samples: Samples, method: str, bayer: bool) -> _Linking | None:
     """What to make of the frames' likeness, or None if they are best kept apart."""
-    from imcodec._imc.layout.likeness import gain_of_own_levels, measure_likeness
+    from imcodec._imc.layout.likeness import gain_of_own_levels, measure_likeness, trial_of_layers
 
-    array = samples.array
-    size, unlinked = math.prod(array.shape[-3:]), _Linking(Link.NONE, array.ndim - 4, 1)
+    array, limits, is_narrow = samples.array, _LIMITS[method], samples.dtype in NARROW_TYPES
+    size = math.prod(array.shape[-3:])
+    unlinked = _Linking(Link.NONE, array.ndim - 4, 1) if size <= limits.small or not is_narrow else None
     if array.size < _FEWEST_SAMPLES:
         return unlinked
     gain, cost, axis = measure_likeness(array)
-    may_have_levels = size >= _SMALL_FRAME and samples.dtype in NARROW_TYPES
-    if may_have_levels and gain_of_own_levels(array, axis) > gain + _LEAST_LEVELS_GAIN:
+    if is_narrow and size >= _SMALL_FRAME and gain_of_own_levels(array, axis) > gain + _LEAST_LEVELS_GAIN:
         return None
     if gain <= min(_LEAST_SHARE * cost, _LEAST_GAIN):
-        return unlinked if size <= _LIMITS[method].small or samples.dtype not in NARROW_TYPES else None
+        return unlinked
+
     # The first of the linked frames gains nothing. As far as the limits allow, that loses a hundredth at most.
     frames = max(min(int(100 * gain / cost), 32), _FEW_FRAMES, _SPAN_SAMPLES // size)
-    # Layers share their contexts and aren't rounded, which counts if there is little noise. Prediction looks further
-    # back, and is quicker.
-    suits_layers = method == "dense" or (size >= _SMALL_FRAME and (array.shape[axis] <= _FEW_FRAMES or cost < 1))
-    if suits_layers and array.shape[-1] == 1 and not bayer:
-        return _Linking(Link.LAYERS, axis, min(frames, _LIMITS[method].layers))
-    return _Linking(Link.PREDICTION, axis, min(frames, max(_LIMITS[method].shared // size, 32), MAX_TILE_FRAMES))
+    predicted = _Linking(Link.PREDICTION, axis, min(frames, max(limits.shared // size, 32), MAX_TILE_FRAMES))
+    if array.shape[-1] > 1 or bayer:  # then "dense" finds exact repeats by itself, wherever they lie
+        has_repeats = method == "dense" and cost - gain < _NO_NOISE
+        return _Linking(Link.NONE, axis, min(frames, MAX_TILE_FRAMES)) if has_repeats else predicted
+    # Layers share their contexts and aren't rounded, which counts if there is little noise. Prediction is quicker.
+    if method == "fast" and (size < _SMALL_FRAME or (array.shape[axis] > _FEW_FRAMES and cost >= _LITTLE_NOISE)):
+        return predicted
+    # It also looks further back, as it must if the frames of several series take turns.
+    if gain - measure_likeness(array, _REACH_OF_LAYERS).gain > max(gain / 2, _LEAST_SHARE_BEYOND * cost):
+        return predicted
+    in_doubt = method == "dense" and is_narrow and gain < _SURE_SHARE * cost and array.size >= _WORTH_A_TRIAL
+    if in_doubt and trial_of_layers(array, axis, load_method(method)) > _TRIAL_HANDICAP:
+        return unlinked
+    return _Linking(Link.LAYERS, axis, min(frames, limits.layers))
 
 
 @functools.lru_cache(maxsize=16)
@@ -137,13 +152,13 @@ def _stack_tiles(
 
     alone = _frame_tiles(shape, dtype, method, bayer)
     rows, columns = alone.tile[-3:-1]
-    if link:
+    if depth > 1:
         sides[axis] = even_share(lengths[axis], min(depth, longest(axis)))
         rows, columns = _band(height, width, limits.linked // (sides[axis] * channels))
     shared = limits.shared if dtype in NARROW_TYPES else max(limits.shared, 2 * _LEAST_WIDE_TILE)
     room = min(shared // size, MAX_TILE_FRAMES) // sides[axis] if (rows, columns) == (height, width) else 0
     for other in reversed(range(len(lengths))):
-        if room > 1 and not (link and other == axis):
+        if room > 1 and not (depth > 1 and other == axis):
             sides[other] = _paired_share(lengths[other], min(room, longest(other)))
             room //= sides[other]
     if (count := math.prod(sides)) == 1:

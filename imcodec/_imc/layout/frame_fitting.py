@@ -44,8 +44,11 @@ class _Scratch(NamedTuple):
     weights: Array1[np.float32]
 
 
-def fit_predictors(frames: np.ndarray, depth: int, grid: tuple[int, int], frame_size: int) -> Fit:
-    """Fit `(count, height, width, channels)` indices, which stand for frames of `frame_size` samples."""
+def fit_predictors(frames: np.ndarray, depth: int, grid: tuple[int, int], frame_size: int, reach: int = ORDER) -> Fit:
+    """Fit `(count, height, width, channels)` indices, which stand for frames of `frame_size` samples.
+
+    Each is predicted from up to `reach` frames before it.
+    """
     count, height, _, channels = frames.shape
     predictors = np.zeros((count, PREDICTOR_SIZE), np.int32)
     patches = -(-grid[0] * grid[1] // _PATCH_GROUP) * _PATCH_GROUP
@@ -62,7 +65,7 @@ def fit_predictors(frames: np.ndarray, depth: int, grid: tuple[int, int], frame_
     )
     centre = 1 << residual_depth(depth) - 1
     _take_errors(frames.reshape(count, height, -1), channels, *grid, scratch)
-    cost, gain = _fit_frames(scratch, _LEAST_GAIN + 8 / frame_size + _CHANCE / (patches * _RUN), predictors)
+    cost, gain = _fit_frames(scratch, reach, _LEAST_GAIN + 8 / frame_size + _CHANCE / (patches * _RUN), predictors)
     _choose_offsets(frames.reshape(count, height, -1), centre, depth == 16, predictors)
     return Fit(predictors, cost, gain)
 
@@ -154,7 +157,7 @@ def _solve(equations: np.ndarray, terms: int, least_share: np.float32, weights: 
 
 
 @kernel
-def _fit_frames(scratch: _Scratch, least_gain: float, predictors: Array2[np.int32]) -> tuple[float, float]:
+def _fit_frames(scratch: _Scratch, reach: int, least_gain: float, predictors: Array2[np.int32]) -> tuple[float, float]:
     """Give each frame the cheapest of no weights, a copy of the frame before, and least squares."""
     errors, products, weights = scratch.errors, scratch.products, scratch.weights
     count, points = errors.shape
@@ -166,7 +169,7 @@ def _fit_frames(scratch: _Scratch, least_gain: float, predictors: Array2[np.int3
         store(scratch.trust, at, splat(np.float32(1) / (mean * mean), np.float32, _RUN))
     cost = gain = 0.0
     for frame in range(count):
-        order = min(frame, ORDER)
+        order = min(frame, reach)
         for at in range(0, points, _STEP):
             store(scratch.terms, at, load(errors, frame * points + at, _STEP) * load(scratch.trust, at, _STEP))
         for back in range(order + 1):

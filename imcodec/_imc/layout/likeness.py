@@ -8,13 +8,17 @@ import numpy as np
 from imcodec._core.jit import kernel
 from imcodec._core.jit.arrays import Array2, Const2
 from imcodec._imc.layout.frame_fitting import fit_predictors
+from imcodec._imc.layout.frame_prediction import ORDER
 from imcodec._imc.layout.patches import patch_grid, take_patches
+from imcodec._imc.methods import Method
+from imcodec._imc.tiles import encode_payload
 
 _FRAMES = 9  # in a row, along an axis
 _MOST_AXES = 4  # the longest are tried
 _SAMPLES_A_PATCH = 1 << 14  # of the whole array, for each patch of a frame
 _PROBES_A_SIDE = 40  # of the grid on which levels are compared
 _FEWEST_LEVELS = 32
+_TRIAL_FRAMES, _TRIAL_SIDE = 6, 64
 
 
 class Likeness(NamedTuple):
@@ -31,18 +35,32 @@ def _middle_frames(array: np.ndarray, axis: int, count: int) -> np.ndarray:
     return array[tuple(middle)]
 
 
-def measure_likeness(array: np.ndarray) -> Likeness:
-    """The likeness along the best axis of frames."""
+def measure_likeness(array: np.ndarray, reach: int = ORDER) -> Likeness:
+    """The likeness of frames to up to `reach` before them, along the best axis."""
     *lengths, height, width, channels = array.shape
     best = Likeness(0.0, 0.0, max(range(len(lengths)), key=lengths.__getitem__))
     grid = patch_grid(height, width, array.size // _SAMPLES_A_PATCH)
     for axis in sorted(range(len(lengths)), key=lengths.__getitem__)[-_MOST_AXES:]:
         if lengths[axis] > 1 and all(grid):
             frames = take_patches(_middle_frames(array, axis, _FRAMES), grid)
-            _, cost, gain = fit_predictors(frames[..., None], 16, grid, height * width * channels)
+            _, cost, gain = fit_predictors(frames[..., None], 16, grid, height * width * channels, reach)
             if gain > best.gain:
                 best = Likeness(gain, cost, axis)
     return best
+
+
+def trial_of_layers(array: np.ndarray, axis: int, method: Method) -> float:
+    """The size of the middle of some frames of up to 16 bits as layers, over their size one below the other.
+
+    A method has fewer neighbours within a layer. On smooth frames that costs more than a likeness gives.
+    """
+    frames = _middle_frames(array, axis, _TRIAL_FRAMES)
+    top, left = (max(side - _TRIAL_SIDE, 0) // 2 for side in frames.shape[1:])
+    middle = frames[:, top : top + _TRIAL_SIDE, left : left + _TRIAL_SIDE]
+    middle = middle.astype(np.int16 if array.dtype.kind == "i" else np.uint16, "C")
+    images = (np.moveaxis(middle, 0, -1).copy(), middle.reshape(-1, middle.shape[2], 1))
+    layers, tall = (len(encode_payload(method, image, lambda samples: None)) for image in images)
+    return layers / tall
 
 
 def gain_of_own_levels(array: np.ndarray, axis: int) -> float:

@@ -39,13 +39,19 @@ def test_frames_are_linked_along_the_axis_that_predicts(method, dtype, axis):
     assert len(data) < 0.7 * size_alone(array, method, "abyx")
 
 
-def test_prediction_finds_a_period_and_an_exact_copy():
+@pytest.mark.parametrize("method", METHODS)
+def test_series_that_take_turns_are_predicted(method):
     scenes = np.stack([series(8, (40, 48), seed=20 * seed) for seed in range(3)], axis=1).reshape(-1, 40, 48)
-    assert len(encoded(scenes, "fast", "iyx")) < 0.6 * size_alone(scenes, "fast", "iyx")
-    film = np.stack([series(1, (60, 80), 8)[0]] * 16)
+    assert len(encoded(scenes, method, "iyx")) < 0.6 * size_alone(scenes, method, "iyx")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("channels", [1, 3])
+def test_what_stands_still_in_a_film_costs_little(method, channels):
+    film = np.stack([series(1, (60, 80, channels), 8)[0]] * 16)
     for number, frame in enumerate(film):
         frame[20:30, 4 * number : 4 * number + 10] = 255
-    assert len(encoded(film, "fast", "tyx")) < 0.2 * size_alone(film, "fast", "tyx")
+    assert len(encoded(film, method, "tyxs")) < 0.2 * size_alone(film, method, "tyxs")
 
 
 @pytest.mark.parametrize("method", METHODS)
