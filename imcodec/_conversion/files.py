@@ -102,7 +102,7 @@ class Conversion:
             picture = picture.with_text(dict.fromkeys(text_keys.foreign_spellings(picture.metadata, request.format)))
         if request.bits is not None:
             picture = with_depth(picture, request.bits)
-        picture = self._writer.fit(picture, request.suffix)
+        picture = self._writer.adapt(picture, request.suffix)
         if request.tolerance:
             picture = apply_palette(picture, "a palette's indices allow no error")
         if request.format != "tiff":

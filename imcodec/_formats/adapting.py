@@ -1,4 +1,4 @@
-"""Steps that fit a picture to a format, each of which keeps every sample or refuses."""
+"""Steps that adapt a picture to a format, each of which keeps every sample or refuses."""
 
 import dataclasses
 from collections.abc import Collection

@@ -45,9 +45,9 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
                 common = _cards(unit.header)
             else:
                 lost.append(f"FITS extension {number} ({unit.name or unit.header.get('XTENSION')})")
+        if not pictures:
+            raise UnsupportedError(f"the FITS file holds no image that can be read; {PACK_HINT}")
         last = units[-1].fileinfo()
-    if not pictures:
-        raise UnsupportedError(f"the FITS file holds no image that can be read; {PACK_HINT}")
     file.seek(end := last["datLoc"] + last["datSpan"])
     if size - end > _BLOCK or file.read().strip(b"\0 \r\n"):
         lost.append(f"the {size - end:,} bytes after the last sound FITS unit")

@@ -62,7 +62,7 @@ def _trailer_notes(file: BinaryIO) -> tuple[str, ...]:
     return (f"the {len(rest):,} bytes after the JPEG-LS image are not kept",) if rest else ()
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     if SUFFIX_METHODS[suffix] != "jls":
         return picture
     require_one_frame(picture, "JPEG-LS")

@@ -57,7 +57,7 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
     return [planar.from_planes(picture)]
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     return apply_palette(picture, ".npy has no palette")
 
 

@@ -208,7 +208,7 @@ def _with_tuple_type(picture: Picture, name: bytes) -> Picture:
     return picture.with_text({_TUPLE_TYPE: name.decode("latin-1")} if name else {_NO_TUPLE_TYPE: "none"})
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     name = suffix[1:].upper()
     palette = picture.metadata.palette
     if suffix in (".pgm", ".pbm") and palette is not None and palette.shape[1] == 3 and not np.ptp(palette, 1).any():

@@ -1,7 +1,7 @@
 """Which module handles which format: known by content when reading, and by suffix when writing.
 
 A format's module is imported when it is first needed. Each has `read(file, context) -> list[Picture]`, and those
-that write have `fit(picture, suffix) -> Picture` and `write(file, picture, suffix, context)`. TIFF has
+that write have `adapt(picture, suffix) -> Picture` and `write(file, picture, suffix, context)`. TIFF has
 `read_picture(file, context, frame)` in place of `read`, since what it loses depends on the page that is chosen.
 """
 
@@ -22,7 +22,7 @@ _SIGNATURES = {
     "native": re.escape(IMC_MAGIC),
     "jpeg": rb"\xff\xd8\xff",
     "jpeg2000": rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51",
-    "fits": rb"SIMPLE  =",
+    "fits": rb"SIMPLE {0,2}= *[TF]",
     "png": rb"\x89PNG\r\n\x1a\n",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "pnm": rb"P[1-6](?:\s+\d|\s*#)|P7\s+[#A-Z]",

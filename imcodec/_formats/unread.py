@@ -36,6 +36,7 @@ _SIGNATURES = {
     "Leica LIF": rb"\x70\0\0\0.{4}\x2a.{4}<\0L\0M\0S\0",
     "OpenEXR": rb"\x76\x2f\x31\x01",
     "Radiance": rb"#\?(?:RADIANCE|RGBE)\n",
+    "colour PFM": rb"PF\s+\d+\s+\d+\s",
     "JPEG XL": rb"\0\0\0\x0cJXL \r\n\x87\n",
     "JPEG XR": rb"II\xbc[\0\x01]",
     "HEIF": rb".{4}ftyp(?:hei[cxms]|hev[cx])",

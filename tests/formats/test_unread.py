@@ -20,6 +20,7 @@ NIFTI = bytes(344) + b"n+1\0" + bytes(20)
         (gzip.compress(b"SIMPLE  =".ljust(2880)), "gzip-compressed FITS"),
         (bytes(208) + b"MAP ", "MRC"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
+        (b"PF\n1 1\n-1.0\n" + bytes(12), "colour PFM"),
         (b"NRRD0004\n", "NRRD"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

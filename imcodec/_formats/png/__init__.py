@@ -51,7 +51,7 @@ def _with_whole_palette(picture: Picture, samples: np.ndarray) -> Picture:
     return picture.noting(f"its indices go beyond its palette of {len(palette)} entries, which is filled up with black")
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     metadata = picture.metadata
     if metadata.palette is not None:
         if metadata.palette.dtype == np.uint8 and len(metadata.palette) <= 256 and is_gray_or_rgb(metadata):

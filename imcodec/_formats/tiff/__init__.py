@@ -4,6 +4,6 @@ Reading accounts for every directory, tag and byte of a file, and names whatever
 """
 
 from imcodec._formats.tiff.reading import read_picture
-from imcodec._formats.tiff.writing import fit, write
+from imcodec._formats.tiff.writing import adapt, write
 
-__all__ = ["fit", "read_picture", "write"]
+__all__ = ["adapt", "read_picture", "write"]

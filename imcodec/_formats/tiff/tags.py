@@ -146,7 +146,7 @@ def _shortened(tags: ifd.Directory, first: ifd.Directory) -> ifd.Directory:
     return tags | dict.fromkeys(shared, _AS_ON_FIRST_PAGE)
 
 
-def fit(picture: Picture) -> Picture:
+def adapt(picture: Picture) -> Picture:
     """The picture with the EXIF tags that stand for other fields moved to those, as a TIFF has each only once."""
     metadata = picture.metadata
     try:

@@ -17,7 +17,7 @@ _CLASSIC_LIMIT = (1 << 32) - (1 << 27)  # of 32-bit offsets, with room for what 
 _PAGE_OVERHEAD = 1024
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     if picture.metadata.palette is not None:
         if is_gray_or_rgb(picture.metadata) and (palette := rgb_palette(picture.metadata)).shape[1] == 3:
             picture = colors.with_palette(picture, palette)
@@ -26,7 +26,7 @@ def fit(picture: Picture, suffix: str) -> Picture:
     if picture.channels > MOST_CHANNELS:
         raise UnsupportedError(f"TIFF cannot hold an image of {picture.channels} channels; use .imc or .npy")
     picture = descriptions.with_shape_as_spelling(planar.from_mark(picture))
-    return tags.fit(picture).noting(*descriptions.cautions(picture.metadata.text))
+    return tags.adapt(picture).noting(*descriptions.cautions(picture.metadata.text))
 
 
 def _stored_type(picture: Picture) -> np.dtype:

@@ -125,7 +125,7 @@ def check_target(suffix: str) -> str:
     return name
 
 
-def fit(picture: Picture, suffix: str) -> Picture:
+def adapt(picture: Picture, suffix: str) -> Picture:
     name = check_target(suffix)
     if name not in _ANIMATED:
         require_one_frame(picture, name)
