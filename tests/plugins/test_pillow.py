@@ -301,6 +301,14 @@ def test_a_pickled_image_keeps_its_text(format, twin_of):
     assert imcodec.info(saved(twin, "IMC")).metadata.text == {"Stain": "DAPI"}
 
 
+@both_formats
+def test_what_info_has_no_place_for_is_saved_unless_it_may_hold_what_was_removed(format):
+    metadata = imcodec.Metadata(comments=[b"one", b"two"], segments=[(13, b"Photoshop")], xmp=b"<x/>")
+    image = copy.deepcopy(opened(imcodec.encode(make_image((4, 5)), metadata=metadata)))
+    assert imcodec.info(saved(image, format)).metadata == metadata
+    assert imcodec.info(saved(image, format, xmp=None, comment=None)).metadata == imcodec.Metadata()
+
+
 def located(where):
     """An opened image whose EXIF data, with a location, stand in their own field or in ImageMagick's text."""
     exif, chunks = Image.Exif(), PngImagePlugin.PngInfo()

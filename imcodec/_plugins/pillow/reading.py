@@ -50,7 +50,7 @@ class _ImageFile(ImageFile.ImageFile):
                 raise imcodec.UnsupportedError(f"{error}; imcodec.imread gives them as an array") from None
         self._stored_mode = "1" if bilevel and mode == "L" else mode
         self.info.update(pillow_info(self._stored_mode, header.metadata), bits_per_sample=header.bits)
-        self.text = dict(header.metadata.text)
+        self.text, self.stored_metadata = dict(header.metadata.text), header.metadata
         self._select(0)
 
     def _file(self) -> IO[bytes]:
@@ -101,12 +101,13 @@ class _ImageFile(ImageFile.ImageFile):
             self.fp = self.fp and self._fp
 
     def __getstate__(self) -> list[Any]:
-        return [*super().__getstate__(), self.text]
+        return [*super().__getstate__(), (self.text, self.stored_metadata)]
 
     def __setstate__(self, state: list[Any]) -> None:
-        has_text = isinstance(state[-1], dict)  # the first release pickled none
-        super().__setstate__(state[:-1] if has_text else state)
-        self.text = dict(state[-1]) if has_text else {}
+        is_whole = isinstance(state[-1], tuple)  # the first release pickled only Pillow's part
+        super().__setstate__(state[:-1] if is_whole else state)
+        text, self.stored_metadata = state[-1] if is_whole else ({}, imcodec.Metadata())
+        self.text = dict(text)
 
 
 def _same_file(first: Any, second: Any) -> bool:

@@ -99,6 +99,12 @@ def _frame(image: Image.Image, options: Mapping[str, Any]) -> tuple[np.ndarray, 
     samples, _, metadata = from_pillow(image, {key: options[key] for key in INFO_KEYS if key in options})
     if "text" in options:
         metadata = dataclasses.replace(metadata, text=options["text"])
+    if (stored := getattr(image, "stored_metadata", None)) is not None:  # what `info` has no place for
+        if "comment" not in options and metadata.comments == stored.comments[-1:]:
+            metadata = dataclasses.replace(metadata, comments=stored.comments)
+        # Other segments may repeat or continue these two, so they go if either is removed or changed.
+        if not options.keys() & {"exif", "xmp"} and (metadata.exif, metadata.xmp) == (stored.exif, stored.xmp):
+            metadata = dataclasses.replace(metadata, segments=stored.segments)
     return samples, metadata
 
 
