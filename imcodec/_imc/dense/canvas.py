@@ -11,7 +11,7 @@ import numpy as np
 from imcodec._core.jit import inline
 from imcodec._core.jit.arrays import Array1, Array2
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._imc.dense.numerics import stir
+from imcodec._imc.dense.numerics import mix_hash
 
 MARGIN = 4  # columns between the end of a row and the start of the next
 SPARE_ROWS = 3  # above the first
@@ -50,7 +50,7 @@ def sample(canvas: Canvas, at: int, channel: int) -> int:
 
 
 @inline
-def paint(canvas: Canvas, at: int, channel: int, value: int) -> None:
+def set_sample(canvas: Canvas, at: int, channel: int, value: int) -> None:
     put(canvas.samples, at * canvas.channels + channel, value)
 
 
@@ -59,7 +59,7 @@ def key_of(canvas: Canvas, at: int) -> int:
     """The key of a pixel. That of black is 0, like the margin's."""
     key = 0
     for channel in range(canvas.channels):
-        key = stir(key, sample(canvas, at, channel))
+        key = mix_hash(key, sample(canvas, at, channel))
         key ^= key >> 15
     return key
 
@@ -75,4 +75,4 @@ def same_pixels(canvas: Canvas, at: int, source: int, count: int) -> bool:
 @inline
 def copy_pixels(canvas: Canvas, at: int, source: int, count: int) -> None:
     for i in range(count * canvas.channels):
-        paint(canvas, at, i, sample(canvas, source, i))
+        set_sample(canvas, at, i, sample(canvas, source, i))

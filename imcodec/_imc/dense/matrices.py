@@ -1,12 +1,10 @@
 """The two matrix products that the predictor and the network spend their time in. Their matrices have rows of 16."""
 
-from typing import Any
-
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import load, store
+from imcodec._core.jit.vector import Vector, load, store
 from imcodec._imc.dense.lanes import LANES
 
 BLOCK = 16  # pixels of a row that are coded between two updates of a matrix
@@ -18,7 +16,7 @@ BATCH = BLOCK * RECORD
 
 
 @inline
-def combine_rows(memory: np.ndarray, matrix: int, rows: int, factors: int) -> Any:
+def combine_rows(memory: np.ndarray, matrix: int, rows: int, factors: int) -> Vector:
     """The sum of a matrix's rows, each times its factor. It keeps four sums, so that additions needn't wait."""
     a = load(memory, matrix, LANES) * get(memory, factors)
     b = load(memory, matrix + LANES, LANES) * get(memory, factors + 1)

@@ -6,7 +6,7 @@ from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, Array3, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.samples import read_only
-from imcodec._imc.dense.numerics import spread, stir
+from imcodec._imc.dense.numerics import hash_to_index, mix_hash
 
 MAX_COLOURS = 1024
 _SLOTS = 4 * MAX_COLOURS
@@ -18,8 +18,8 @@ def _find_slot(pixels: np.ndarray, pixel: int, slots: np.ndarray, firsts: np.nda
     """The slot that holds the number of a pixel's colour, plus one; or else the empty slot where that belongs."""
     channels, hashed = pixels.shape[2], 0
     for channel in range(channels):
-        hashed = stir(hashed, get(pixels, pixel * channels + channel))
-    slot = spread(hashed, _SLOTS)
+        hashed = mix_hash(hashed, get(pixels, pixel * channels + channel))
+    slot = hash_to_index(hashed, _SLOTS)
     while get(slots, slot):
         differences, first = 0, get(firsts, get(slots, slot) - 1)
         for channel in range(channels):

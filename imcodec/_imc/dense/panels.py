@@ -10,7 +10,7 @@ from imcodec._imc.dense.palette import MAX_COLOURS, find_palette
 from imcodec._imc.dense.streams import decode_stream, encode_stream
 from imcodec._imc.methods import Tick
 
-_HEAD = struct.Struct("<H")  # twice the number of colours in the palette, plus one if flags are eager
+_HEAD = struct.Struct("<H")  # twice the number of colours in the palette, plus one for `flag_always`
 
 _PIXELS_PER_COLOUR = 8  # with fewer, a palette isn't worth trying
 _FEW_LEVELS = 32  # a grey image with more is taken for a photograph
@@ -23,13 +23,13 @@ class _Plan(NamedTuple):
 
     image: np.ndarray  # its samples or its indices
     bits: int
-    eager: bool
+    flag_always: bool
     colours: int = 0
     palette: bytes = b""
 
     def encode(self, limit: int, tick: Tick) -> bytes | None:
-        start = _HEAD.pack(2 * self.colours + self.eager) + self.palette
-        stream = encode_stream(self.image, self.bits, self.eager, limit - len(start), tick)
+        start = _HEAD.pack(2 * self.colours + self.flag_always) + self.palette
+        stream = encode_stream(self.image, self.bits, self.flag_always, limit - len(start), tick)
         return stream and start + stream
 
 
@@ -47,12 +47,12 @@ def _plans(panel: np.ndarray, bits: int, limit: int, tick: Tick) -> list[_Plan]:
     if found is None:
         return [plain]
     if channels == 1:
-        return [plain, plain._replace(eager=True)]
+        return [plain, plain._replace(flag_always=True)]
     colours, indices = found
     palette, count = encode_stream(colours, bits, False, limit, tick), colours.shape[1]
     if palette is None:
         return [plain]
-    return [*(_Plan(indices, _index_bits(count), eager, count, palette) for eager in (False, True)), plain]
+    return [*(_Plan(indices, _index_bits(count), flag_always, count, palette) for flag_always in (False, True)), plain]
 
 
 def _busiest_rows(image: np.ndarray, count: int) -> slice:
@@ -96,16 +96,16 @@ def decode_panel(data: np.ndarray, panel: np.ndarray, bits: int, tick: Tick) -> 
     """Fill a panel from the bytes that `data` begin with, and return those after them."""
     if len(data) < _HEAD.size:
         raise CorruptError("its bytes end before its samples do")
-    count, eager = divmod(_HEAD.unpack_from(data.data)[0], 2)
+    count, flag_always = divmod(_HEAD.unpack_from(data.data)[0], 2)
     data = data[_HEAD.size :]
     if not count:
-        return decode_stream(data, panel, bits, bool(eager), tick)
+        return decode_stream(data, panel, bits, bool(flag_always), tick)
     height, width, channels = panel.shape
     if count > min(MAX_COLOURS, height * width):
         raise CorruptError(f"its palette of {count} colours is too large")
     colours, indices = np.empty((1, count, channels), panel.dtype), np.empty((height, width, 1), np.uint16)
     data = decode_stream(data, colours, bits, False, lambda samples: tick(0))
-    data = decode_stream(data, indices, _index_bits(count), bool(eager), lambda samples: tick(samples * channels))
+    data = decode_stream(data, indices, _index_bits(count), bool(flag_always), lambda samples: tick(samples * channels))
     if indices.max() >= count:
         raise CorruptError("an index is beyond its palette")
     panel[...] = colours[0].take(indices[..., 0], axis=0)

@@ -6,7 +6,7 @@ from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import lane_numbers, splat, store, where
-from imcodec._imc.dense.canvas import Canvas, copy_pixels, key_of, paint, position, sample, stride
+from imcodec._imc.dense.canvas import Canvas, copy_pixels, key_of, position, sample, set_sample, stride
 from imcodec._imc.dense.entropy.range_coder import BIT, Coder, close, overran, spent
 from imcodec._imc.dense.matrices import BLOCK
 from imcodec._imc.dense.model import Model, code_sample, finish_block, start_block
@@ -52,7 +52,7 @@ def _model_pixel(coder: Coder, canvas: Canvas, model: Model, attempt: Attempt, x
         hint = attempt.hint << 1 | alike, guess, flag_missed(attempt)
         site = locate(x, y, channel, canvas.channels)
         value = code_sample(coder, model, site, number, hint, sample(canvas, at, channel))
-        paint(canvas, at, channel, value)
+        set_sample(canvas, at, channel, value)
         hide_spike(model.history, site.here, canvas, at, channel)
         alike &= value == guess
 
@@ -62,11 +62,11 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
     """Code a block pixel by pixel."""
     modelled = 0
     for x in range(start, start + count):
-        at, wide = position(canvas, x, y), matches.wide_hash(repeats.matches, x)
-        trying = worth_trying(repeats, x, y, wide)
+        at, of_area = position(canvas, x, y), matches.area_hash(repeats.matches, x)
+        trying = worth_trying(repeats, x, y, of_area)
         attempt = Attempt(MODELLED, 0, 0, NO_GATE, 0)
         if trying:
-            attempt = try_candidates(coder, repeats, canvas, matches.survey(canvas, at, wide), x, y, at)
+            attempt = try_candidates(coder, repeats, canvas, matches.find_surroundings(canvas, at, of_area), x, y, at)
         before = spent(coder)
         if attempt.outcome == MODELLED:
             if not modelled:
@@ -81,7 +81,9 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
         key = key_of(canvas, at)
         put(canvas.keys, at, key)
         if trying:
-            matches.file_surroundings(repeats.matches, canvas, at, matches.survey(canvas, at, wide), key)
+            matches.insert_surroundings(
+                repeats.matches, canvas, at, matches.find_surroundings(canvas, at, of_area), key
+            )
         if attempt.shut_gate != NO_GATE:
             cost = np.float32(spent(coder) - before) / np.float32(BIT)
             note_no_flag(repeats.gates, attempt.shut_gate, key == attempt.shut_key, cost)
@@ -89,7 +91,7 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, repeats: Repeats, s
         note_outcome(repeats, x, attempt.outcome)
         if y == 0:
             for channel in range(canvas.channels):
-                history.invent_rows_above(model.history, history.place(channel, x))
+                history.pad_rows_above(model.history, history.place(channel, x))
     if modelled:
         finish_block(model, canvas.channels, start, modelled)
 

@@ -11,7 +11,7 @@ import numpy as np
 from imcodec._core.bitstream import MAX_BITS, SLACK, Writer, write_bits
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import load, splat, store, where
+from imcodec._core.jit.vector import load, minimum, splat, store, where
 from imcodec._jls.scan.coding import Coding
 from imcodec._jls.scan.contexts import Statistics
 from imcodec._jls.scan.golomb import CODES_AT_ONCE, make_codes
@@ -70,7 +70,7 @@ def _finish_codes(work: Work, entries: int, coding: Coding) -> None:
     while entry < entries:
         magnitude, count = load(work.magnitudes, entry, CODES_AT_ONCE), load(work.counts, entry, CODES_AT_ONCE)
         minus_bias, error = load(work.minus_biases, entry, CODES_AT_ONCE), load(work.errors, entry, CODES_AT_ONCE)
-        finished, escape = count == 0, coding.escape + min(minus_bias, 0)
+        finished, escape = count == 0, coding.escape + minimum(minus_bias, 0)
         code, length = make_codes(error, where(finished, 0, magnitude), minus_bias, count, escape, coding)
         store(work.codes, entry, where(finished, load(work.codes, entry, CODES_AT_ONCE), code))
         store(work.lengths, entry, where(finished, load(work.lengths, entry, CODES_AT_ONCE), length))

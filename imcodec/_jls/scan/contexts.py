@@ -4,14 +4,14 @@ A signed context is negative where the first gradient that isn't zero is. It the
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.branches import choose, outside, rarely
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import convert, lane_numbers, load, store, where
+from imcodec._core.jit.vector import Vector, convert, lane_numbers, load, maximum, minimum, store, where
 from imcodec._jls.scan.coding import Coding
 from imcodec._jls.scan.lines import LANES, Coder, Span, above_left_of
 
@@ -30,7 +30,7 @@ class Statistics(NamedTuple):
 
     magnitude: int  # the sum of the errors' sizes
     minus_bias: int  # the sum of the errors, negated so that one comparison shows it to be from 0 to count - 1
-    count: int
+    count: int  # type: ignore[assignment]  # hides the method of tuples
 
 
 @functools.lru_cache(maxsize=16)
@@ -45,16 +45,16 @@ def gradient_table(coding: Coding) -> np.ndarray:
 
 
 @inline
-def quantize_gradients(coder: Coder, first: Any, second: Any) -> Any:
+def quantize_gradients(coder: Coder, first: Vector, second: Vector) -> Vector:
     """The region, from -4 to 4, of `first - second` in each uint16 lane (A.3.3). The difference itself needn't fit."""
-    size, coding = max(first, second) - min(first, second), coder.coding
+    size, coding = maximum(first, second) - minimum(first, second), coder.coding
     region = convert(size > coder.near, np.int16) + convert(size >= coding.t1, np.int16)
     region += convert(size >= coding.t2, np.int16) + convert(size >= coding.t3, np.int16)
     return where(first < second, -region, region)
 
 
 @inline
-def upper_contexts(coder: Coder, span: Span, i: int) -> Any:
+def upper_contexts(coder: Coder, span: Span, i: int) -> Vector:
     """The part of LANES signed contexts that the line above decides: two of the three gradients (A.3.4)."""
     lines, at = coder.lines, span.above + i
     above = load(lines, at, LANES)

@@ -14,7 +14,7 @@ from imcodec._core.folding import unfold
 from imcodec._core.jit import inline
 from imcodec._core.jit.branches import outside, rarely
 from imcodec._core.jit.intrinsics import get, leading_zeros, put, shift_right
-from imcodec._core.jit.vector import convert, reinterpret, splat, where
+from imcodec._core.jit.vector import Vector, convert, minimum, reinterpret, splat, where
 from imcodec._jls.scan.coding import Coding
 from imcodec._jls.scan.contexts import MODEL_SIZE, Statistics
 from imcodec._jls.scan.lines import Coder
@@ -42,26 +42,28 @@ def negatives_first(minus_bias: Any, count: Any) -> Any:
 
 
 @inline
-def _top_bit_places(values: Any) -> Any:
+def _top_bit_places(values: Vector) -> Vector:
     """The place of each lane's top bit, plus a constant. Every CPU has this conversion; few count zeros in vectors."""
     return reinterpret(convert(values, np.float32), np.int32) >> 23
 
 
 @inline
-def _golomb_ks(magnitude: Any, count: Any) -> Any:
+def _golomb_ks(magnitude: Vector, count: Vector) -> Vector:
     """`golomb_k` in each lane. A magnitude that rounds up to a power of two is above any shifted count below that."""
     k = _top_bit_places(magnitude | count) - _top_bit_places(count)
     return k + convert((count << k) - magnitude < 0, np.int32)
 
 
 @inline
-def make_codes(error: Any, magnitude: Any, minus_bias: Any, count: Any, escape: Any, coding: Coding) -> tuple[Any, Any]:
+def make_codes(
+    error: Vector, magnitude: Vector, minus_bias: Vector, count: Vector, escape: Vector, coding: Coding
+) -> tuple[Vector, Vector]:
     """The codes of CODES_AT_ONCE errors, without their leading zeros, and their lengths with them (A.5.2, A.5.3)."""
     k = _golomb_ks(magnitude, count)
     folded = (error << 1) ^ (error >> 31)
     if coding.near == 0:
         folded ^= convert((k == 0) & negatives_first(minus_bias, count), np.int32)
-    zeros = min(folded >> k, escape)
+    zeros = minimum(folded >> k, escape)
     escaped = zeros == escape
     tail = where(escaped, coding.error_bits, k)
     stop_bit = splat(1, np.int32, CODES_AT_ONCE) << tail

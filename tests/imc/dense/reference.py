@@ -7,8 +7,8 @@ import numpy as np
 
 from tests.imc.dense.reference_parts import (
     LANES,
-    Bell,
     Channel,
+    Distribution,
     F,
     Gate,
     RangeDecoder,
@@ -21,18 +21,23 @@ from tests.imc.dense.reference_parts import (
     hashed,
     limit,
     log,
+    mix_hash,
     offset,
     ratio,
     reals,
-    stir,
     total,
 )
 
 
 class Stream:
-    def __init__(self, data, shape, depth, eager):
+    def __init__(self, data, shape, depth, flag_always):
         self.height, self.width, count = shape
-        self.coder, self.top, self.eager, self.stride = RangeDecoder(data), 2**depth - 1, eager, self.width + 4
+        self.coder, self.top, self.flag_always, self.stride = (
+            RangeDecoder(data),
+            2**depth - 1,
+            flag_always,
+            self.width + 4,
+        )
         self.channels = [Channel(self) for _ in range(count)]
         self.pixels, self.keys = defaultdict(lambda: [0] * count), defaultdict(int)
         self.column, self.outcome = defaultdict(int), defaultdict(int)
@@ -99,7 +104,7 @@ class Stream:
     def finish_pixel(self, outcome):
         key = 0
         for v in self.pixels[self.position()]:
-            key = stir(key, v) ^ stir(key, v) >> 15
+            key = mix_hash(key, v) ^ mix_hash(key, v) >> 15
         self.keys[self.position()], self.outcome[self.x] = key, outcome
         self.column[self.x] = (16 * self.column[self.x] + key) % 2**32
         for channel in self.channels if self.y == 0 else ():
@@ -119,7 +124,7 @@ class Stream:
         x, at = self.x, self.position()
         wide = fold(self.column[x + i] for i in range(-4, 4))
         beside = min(self.outcome[x + i] for i in (-1, 0, 1)) < 2
-        tried = self.eager or self.run > 2 or beside or (x + 13 * self.y) % 64 == 0 or (wide >> 10) % 64 == 0
+        tried = self.flag_always or self.run > 2 or beside or (x + 13 * self.y) % 64 == 0 or (wide >> 10) % 64 == 0
         found = self.try_candidates(wide) if tried else SimpleNamespace(outcome=2, source=0, hint=0, shut=None)
         before = self.coder.spent()
         if found.outcome == 2:
@@ -157,9 +162,9 @@ class Stream:
         near = {name: self.keys[self.position(name)] for name in names}
         close = {lane: key for lane, key in enumerate(near.values()) if lane not in (0, 6, 7, 14)}
         W, N, NW, NE, WW, NN = (near[name] for name in "W N NW NE WW NN".split())
-        h2 = stir(stir(1, W), N)
-        h4 = stir(stir(h2, NE), NW)
-        h6, h16, hW, hN = stir(stir(h4, WW), NN), fold(near.values()), stir(7, W), stir(9, N)
+        h2 = mix_hash(mix_hash(1, W), N)
+        h4 = mix_hash(mix_hash(h2, NE), NW)
+        h6, h16, hW, hN = mix_hash(mix_hash(h4, WW), NN), fold(near.values()), mix_hash(7, W), mix_hash(9, N)
         for h, below, least in [(wide, 32, 8), (h16, 8, 1), (h4, 1, 0)][2 * (len(set(close.values())) == 1) :]:
             if self.run < below and self.recall(h):
                 self.distance, self.run = at - self.recall(h), max(self.run, least)
@@ -172,7 +177,7 @@ class Stream:
         ]
         hashes = wide, h16, h4, h2, hW, hN
         found = SimpleNamespace(outcome=2, source=next(filter(None, sources)), hint=7, shut=None, hashes=hashes)
-        trust = (self.run > 0) + (self.run > 2) + (self.run > 15)
+        run_class = (self.run > 0) + (self.run > 2) + (self.run > 15)
         edges = bit_set([W == NW, N == NW, N == NE, W == WW, N == NN])
         recent = (3 * self.outcome[x - 1] + self.outcome[x]) * 4 + 2 * (x & 1) + (self.y & 1)
         tried = set()
@@ -181,19 +186,19 @@ class Stream:
             if not source or k in tried:
                 continue
             tried.add(k)
-            backers = bit_set(other and self.keys[other] == k for other in sources)
+            agreeing_lanes = bit_set(other and self.keys[other] == k for other in sources)
             if later:
-                gate = self.gates[lane, backers != 1 << lane, rank > 1]
+                gate = self.gates[lane, agreeing_lanes != 1 << lane, rank > 1]
             else:
-                gate = self.gates[min(lane, 2), trust * (lane == 0), edges & 3, backers >> 1 & 7]
-            if not self.eager and gate.credit < 0 and gate.rate <= F(0.98):
+                gate = self.gates[min(lane, 2), run_class * (lane == 0), edges & 3, agreeing_lanes >> 1 & 7]
+            if not self.flag_always and gate.credit < 0 and gate.rate <= F(0.98):
                 found.shut, found.key, found.hint = gate, k, 7 if later else 1 + int(F(5) * gate.rate)
                 break
             equal = sum(1 << i for i, key in close.items() if key == k)
-            contexts = [32 * backers + 8 * trust + rank, 2 * equal + later]
-            contexts += [((32 * recent + edges) * 16 + (backers & 15)) * 2 + later, stir(h2, k) + later]
-            contexts += [stir(h, k) for h in (h4, h6, h16, wide)]
-            hit = self.flag(contexts, self.flag_weights[lane, later, trust * (lane < 2)])
+            contexts = [32 * agreeing_lanes + 8 * run_class + rank, 2 * equal + later]
+            contexts += [((32 * recent + edges) * 16 + (agreeing_lanes & 15)) * 2 + later, mix_hash(h2, k) + later]
+            contexts += [mix_hash(h, k) for h in (h4, h6, h16, wide)]
+            hit = self.flag(contexts, self.flag_weights[lane, later, run_class * (lane < 2)])
             gate.settle(hit, -(gate.cost(hit) * F(0.015) + F(0.0001)))
             if hit:
                 found.outcome, found.source = int(later), source
@@ -242,7 +247,7 @@ class Stream:
         )
         hidden = np.maximum(combine(own.H, u), F(2**-20))
         shift, stretch = total(hidden * own.P), total(hidden * own.Q)
-        bell = Bell(m + s * limit(shift, 4), F(1) / s * exp(-limit(stretch, 3) * F(2**23)), top)
+        distribution = Distribution(m + s * limit(shift, 4), F(1) / s * exp(-limit(stretch, 3) * F(2**23)), top)
 
         v1, v2 = int(first.S[""]) * (c > 0), int(second.S[""]) * (c > 1)
         d1, d2 = ({X: (v - int(o.S[X])) * (c > n) for X in "WN"} for n, v, o in ((0, v1, first), (1, v2, second)))
@@ -255,28 +260,28 @@ class Stream:
         del contexts[4 if grey else 7 :]
 
         start = max(min(int(m + F(0.5)) - 7, top - 14), 0)
-        lane = self.window(c, bell, contexts, size, start, False) if s < 6 else 15
+        lane = self.window(c, distribution, contexts, size, start, False) if s < 6 else 15
         if lane == 15:
-            start += 15 * self.search(c, bell, s, start)
-            lane = self.window(c, bell, contexts, size, start, True)
+            start += 15 * self.search(c, distribution, s, start)
+            lane = self.window(c, distribution, contexts, size, start, True)
         v = self.pixels[self.position()][c] = clamp(start + lane, 0, top)
 
         S[""], E[""] = v, F(v) - m
-        K[""] = (K["W"] + K["N"] + K["NEE"]) * F(0.7 / 3) + (abs(F(v) - bell.mean) * F(0.21) + F(2**-12))
-        own.blame += sizes * ((min(abs(E[""]) * (F(1) / s * F(0.72)), F(4)) - F(1)) * (F(1) / s))
-        own.batch.append((v, base, z, bell, u, hidden, shift, stretch))
+        K[""] = (K["W"] + K["N"] + K["NEE"]) * F(0.7 / 3) + (abs(F(v) - distribution.mean) * F(0.21) + F(2**-12))
+        own.gradient += sizes * ((min(abs(E[""]) * (F(1) / s * F(0.72)), F(4)) - F(1)) * (F(1) / s))
+        own.batch.append((v, base, z, distribution, u, hidden, shift, stretch))
         W, WW, *above = (self.pixels[self.position(name)][c] for name in "W WW NWW NW N".split())
         low, high = min(v, WW, *above), max(v, WW, *above)
         if max(W - high, low - W) > 8 * (high - low + 2):
             S["W"], E["W"], E[""], K["W"], K[""] = (WW + v) >> 1, 0, 0, K["NW"], K["N"]
 
-    def search(self, c, bell, s, centre):
+    def search(self, c, distribution, s, centre):
         low, high, step = -centre // 15, (self.top - centre) // 15 + 1, 1 + int(s * F(1 / 13))
         first, stage = -(15 * step // 2), 0
         while high - low > 1:
             edge = np.array([low, *(clamp(first + i * step, low, high) for i in range(1, 15)), high])
             possible = (np.roll(edge, -1) > edge) & ((edge != 0) | (s >= 6))
-            p = np.where(possible, bell.masses(centre + 15 * edge), F(2**-60))
+            p = np.where(possible, distribution.masses(centre + 15 * edge), F(2**-60))
             p = np.where(possible, p * (F(1) / total(p)) + F(2**-9), p)
             slot = self.tallies.slot(512 * (log(s) >> 23) + 256 + stage, c)
             lane, _ = self.coder.lane(p * exp(self.tallies.evidence(slot)))
@@ -286,8 +291,8 @@ class Stream:
             first, step, stage = low, (high - low + 14) // 15, (16 * stage + lane + 1) % 256
         return low
 
-    def window(self, c, bell, contexts, size, start, searched):
-        tallies, p, inside = self.tallies, bell.masses(start + LANES), (LANES < 15).astype(F)
+    def window(self, c, distribution, contexts, size, start, searched):
+        tallies, p, inside = self.tallies, distribution.masses(start + LANES), (LANES < 15).astype(F)
         if searched:
             p[15] = 2**-50
             p /= total(p)
@@ -295,8 +300,8 @@ class Stream:
             ((hashed(context, 8 * c + i) >> 32 - (tallies.b if i else tallies.B)) - anchor + start) % 2**tallies.B
             for i, (context, anchor) in enumerate(contexts)
         ]
-        quarters = int(clamp((bell.mean - F(start)) * F(4), -2, 58) + F(2))
-        shape = tallies.slot(512 * (log(bell.sharp) >> 21) + quarters, c)
+        quarters = int(clamp((distribution.mean - F(start)) * F(4), -2, 58) + F(2))
+        shape = tallies.slot(512 * (log(distribution.sharp) >> 21) + quarters, c)
         inputs = np.array([*map(tallies.evidence, (*slots, shape)), ratio(p, 1)])
         first = np.array([*[inside * 0.25] * len(slots), [0.25] * 16, [0] * 16], F)
         rates = np.array([*[inside * F(0.015)] * len(slots), [0.015] * 16, [0.001] * 16], F)
@@ -309,8 +314,8 @@ class Stream:
         return lane
 
 
-def decode_stream(data, shape, depth, eager):
-    stream = Stream(data, shape, depth, eager)
+def decode_stream(data, shape, depth, flag_always):
+    stream = Stream(data, shape, depth, flag_always)
     image = stream.decode()
     assert stream.coder.moved + 4 <= len(data)
     return image, data[stream.coder.moved + 4 :]
@@ -328,12 +333,12 @@ def decode_tile(data, shape, depth):
     tile = np.zeros(shape, np.int64)
     for y, x, c in np.ndindex(-(-height // tall), -(-width // wide), -(-channels // deep)):
         panel = tile[y * tall :, x * wide :, c * deep :][:tall, :wide, :deep]
-        (colours, eager), data = divmod(int.from_bytes(data[:2], "little"), 2), data[2:]
+        (colours, flag_always), data = divmod(int.from_bytes(data[:2], "little"), 2), data[2:]
         if colours:
             palette, data = decode_stream(data, (1, colours, panel.shape[2]), depth, 0)
-            indices, data = decode_stream(data, (*panel.shape[:2], 1), max(colours - 1, 1).bit_length(), eager)
+            indices, data = decode_stream(data, (*panel.shape[:2], 1), max(colours - 1, 1).bit_length(), flag_always)
             panel[...] = palette[0, indices[..., 0]]
         else:
-            panel[...], data = decode_stream(data, panel.shape, depth, eager)
+            panel[...], data = decode_stream(data, panel.shape, depth, flag_always)
     assert not data
     return tile

@@ -57,7 +57,7 @@ def combine(matrix, v):
     return (s[0] + s[1]) + (s[2] + s[3])
 
 
-def stir(a, b):
+def mix_hash(a, b):
     return (a + b) * 0x2F0B4C47 % 2**32
 
 
@@ -109,7 +109,7 @@ class RangeDecoder:
 
 
 class Gate:
-    rate, pace, credit = F(0.5), F(0.5), F(0)
+    rate, step_size, credit = F(0.5), F(0.5), F(0)
 
     def cost(self, hit):
         logarithm = log(self.rate if hit else F(1) - self.rate)
@@ -118,12 +118,12 @@ class Gate:
 
     def settle(self, hit, gain):
         self.credit = clamp(self.credit + gain, -24, 200)
-        self.rate += (F(0.999 if hit else 0.001) - self.rate) * self.pace
-        if self.pace > F(0.02):
-            self.pace /= F(1) + self.pace
+        self.rate += (F(0.999 if hit else 0.001) - self.rate) * self.step_size
+        if self.step_size > F(0.02):
+            self.step_size /= F(1) + self.step_size
 
 
-class Bell:
+class Distribution:
     def __init__(self, mean, sharp, top):
         self.mean, self.sharp, self.top = mean, sharp, top
 
@@ -148,7 +148,7 @@ class Tallies:
         self.seen, self.due = np.zeros((2, 2**self.B + 16), np.int64)
 
     def slot(self, n, c):
-        return (stir(256 * n, c) >> 32 - self.b) // 16 * 16
+        return (mix_hash(256 * n, c) >> 32 - self.b) // 16 * 16
 
     def evidence(self, slot):
         seen, due = self.seen[slot : slot + 16] + 400, self.due[slot : slot + 16] + 400
@@ -192,10 +192,10 @@ class Channel:
         blocks = -(-stream.width // 16)
         self.M, self.w, self.average = np.zeros((blocks, 24, 24), F), np.zeros((blocks, 24), F), np.zeros(24, F)
         self.a = reals(*[0.06] * 2, *[0.03] * 6, *[0.04] * 2, *[0.01] * 2, *[0.08] * 3, 0.07, *[0.002] * 16)
-        self.blame, self.batch = np.zeros(32, F), []
+        self.gradient, self.batch = np.zeros(32, F), []
         self.H, self.P, self.Q, h = np.zeros((24, 16), F), np.zeros(16, F), np.zeros(16, F), 0
         for i in range(24 * 16):
-            h = stir(h, 1)
+            h = mix_hash(h, 1)
             self.H.flat[i] = ((h >> 16) - 2**15) / 2**17
         self.mixers = {}
 
@@ -231,20 +231,20 @@ class Channel:
         self.w[block] = limit(w, 8) + F(16) - F(16)
         self.average = self.average + (self.w[block] - self.average) * F(0.01) + TINY
 
-    def learn(self, block, haste):
-        self.a = clamp(self.a + (self.a + F(0.005)) * limit(self.blame * (F(0.001) * haste), 0.5), 2**-20, 256)
+    def learn(self, block, rate_factor):
+        self.a = clamp(self.a + (self.a + F(0.005)) * limit(self.gradient * (F(0.001) * rate_factor), 0.5), 2**-20, 256)
         P0, Q0 = self.P, self.Q
-        for v, base, z, bell, u, hidden, shift, stretch in self.batch:
+        for v, base, z, distribution, u, hidden, shift, stretch in self.batch:
             z[7] = F(v) - base
-            spread = F(0.8) / bell.sharp + F(0.3) + abs(F(v) - bell.mean) * F(0.2)
+            spread = F(0.8) / distribution.sharp + F(0.3) + abs(F(v) - distribution.mean) * F(0.2)
             self.M[block] += z * (F(1) / (spread * spread)) * z[:, None]
-            t, tail, density = bell.at(np.array([v, v + 1]))
+            t, tail, density = distribution.at(np.array([v, v + 1]))
             mass = tail[1] - tail[0] + F(t[0] < 0 <= t[1])
             r = F(1) / max(mass, F(2**-36))
             p = limit((density[0] - density[1]) * r, 2)
             q = F(2) if mass < 2**-36 else limit((density[0] * t[0] - density[1] * t[1]) * r, 3)
-            p = (p if abs(shift) < 4 else limit(-shift, 1)) * (F(0.001) * haste) + TINY
-            q = (q if abs(stretch) < 3 else limit(-stretch, 1)) * (F(0.0006) * haste) + TINY
+            p = (p if abs(shift) < 4 else limit(-shift, 1)) * (F(0.001) * rate_factor) + TINY
+            q = (q if abs(stretch) < 3 else limit(-stretch, 1)) * (F(0.0006) * rate_factor) + TINY
             self.P, self.Q = self.P + hidden * p, self.Q + hidden * q
             self.H += ((P0 * p + Q0 * q) * F(14) + TINY) * np.where(hidden > 2**-20, F(1), F(1 / 16)) * u[:, None]
-        self.P, self.Q, self.blame, self.batch = limit(self.P, 2), limit(self.Q, 2), np.zeros(32, F), []
+        self.P, self.Q, self.gradient, self.batch = limit(self.P, 2), limit(self.Q, 2), np.zeros(32, F), []

@@ -15,15 +15,15 @@ def code_all(coder, against, flags, masses, lanes):
     before = arithmetic.spent(coder)
     for i in range(len(flags)):
         flags[i] = arithmetic.code_flag(coder, against[i], flags[i])
-        lanes[i] = arithmetic.code_lane(coder, arithmetic.share_out(load(masses, 16 * i, 16)), lanes[i])
+        lanes[i] = arithmetic.code_lane(coder, arithmetic.cumulative_shares(load(masses, 16 * i, 16)), lanes[i])
     arithmetic.close(coder)
     return arithmetic.spent(coder) - before, arithmetic.overran(coder)
 
 
 @plain
-def find_chances(masses, chances):
+def find_chances(masses, shares_of):
     for at in range(0, masses.size, 16):
-        store(chances, at, arithmetic.chances(arithmetic.share_out(load(masses, at, 16))))
+        store(shares_of, at, arithmetic.shares_of(arithmetic.cumulative_shares(load(masses, at, 16))))
 
 
 def message(count, seed, octaves=8):
@@ -59,8 +59,8 @@ def test_a_message_costs_its_information():
     sent = against, flags, masses, lanes = message(20_000, 1, octaves=4)
     data, spent = encode(*sent)
     assert_decodes(data, *sent)
-    chances = np.where(flags, CERTAIN - against, against) / CERTAIN * masses[range(len(lanes)), lanes] / masses.sum(1)
-    assert 8 * len(data) == pytest.approx(-np.log2(chances).sum(), rel=0.001)
+    shares_of = np.where(flags, CERTAIN - against, against) / CERTAIN * masses[range(len(lanes)), lanes] / masses.sum(1)
+    assert 8 * len(data) == pytest.approx(-np.log2(shares_of).sum(), rel=0.001)
     assert spent / BIT == pytest.approx(8 * len(data), abs=40)
 
 
@@ -76,10 +76,10 @@ def test_a_carry_runs_through_many_bytes():
 
 def test_every_lane_has_a_chance_however_unequal_the_masses():
     masses = message(50_000, 3, octaves=90)[2]
-    chances = np.empty(masses.shape, np.int32)
-    find_chances(masses, chances)
-    assert chances.min() >= 1
-    assert CERTAIN - 8 <= chances.sum(1).min() <= chances.sum(1).max() <= CERTAIN
+    shares_of = np.empty(masses.shape, np.int32)
+    find_chances(masses, shares_of)
+    assert shares_of.min() >= 1
+    assert CERTAIN - 8 <= shares_of.sum(1).min() <= shares_of.sum(1).max() <= CERTAIN
 
 
 def test_running_out_of_bytes_is_noticed_both_ways():

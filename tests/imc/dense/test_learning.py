@@ -24,9 +24,9 @@ def run_predictor(memory, inputs, targets, guesses):
             predictor.refit(memory, 0, 0, i // 16)
         low, high = load(inputs, 32 * i, 16), load(inputs, 32 * i + 16, 16)
         guesses[i] = predictor.predict(memory, 0, 0, low, high)[0]
-        predictor.remember(memory, 0, i % 16, low, high, targets[i], ONE)
+        predictor.add_to_batch(memory, 0, i % 16, low, high, targets[i], ONE)
         if i % 16 == 15:
-            predictor.absorb(memory, 0, 0, 16)
+            predictor.add_batch_to_moments(memory, 0, 0, 16)
 
 
 def test_the_predictor_finds_a_linear_law_and_follows_its_change():
@@ -84,9 +84,9 @@ def test_the_network_learns_curves_and_comes_back_from_its_limits(nonsense, erro
 
 
 @plain
-def describe(bell, values, out):
-    store(out, 0, distribution.masses(bell, load(values, 0, 16)))
-    by_mean, by_scale = distribution.slopes(bell, load(values, 0, 16))
+def describe(law, values, out):
+    store(out, 0, distribution.masses(law, load(values, 0, 16)))
+    by_mean, by_scale = distribution.slopes(law, load(values, 0, 16))
     store(out, 16, by_mean)
     store(out, 32, by_scale)
 
@@ -103,7 +103,7 @@ def exact_masses(values, mean, width, top):
 @pytest.mark.parametrize(("start", "mean", "width"), [(93, 100.3, 2), (0, 0.2, 1), (241, 260, 3), (10, 40, 9)])
 def test_the_distribution_and_its_slopes(start, mean, width):
     values, out = np.arange(start, start + 16.0), np.empty((3, 16), np.float32)
-    describe(distribution.Bell(np.float32(mean), np.float32(1 / width), 255), values.astype(np.float32), out)
+    describe(distribution.Distribution(np.float32(mean), np.float32(1 / width), 255), values.astype(np.float32), out)
     masses = exact_masses(values[:15], mean, width, 255)
     assert out[0] == pytest.approx([*masses, 1 - masses.sum()], rel=1e-3)
     shifted, stretched = (exact_masses(values[:15], mean + width * a, width * (1 + b), 255) for a, b in np.eye(2) / 1e6)
@@ -133,7 +133,7 @@ def test_tallies_give_evidence_and_never_overflow():
 def run_mixer(coder, state, origins, lanes):
     before = spent(coder)
     for i in range(len(lanes)):
-        boost = mixer.hear_contexts(state, 0, load(origins, 8 * i, 8), 4, 0)
+        boost = mixer.weigh_contexts(state, 0, load(origins, 8 * i, 8), 4, 0)
         mixer.code_in_window(coder, state, 0, 4, boost, splat(1 / 16, np.float32, 16), 4000, lanes[i])
     return (spent(coder) - before) / BIT / len(lanes)
 

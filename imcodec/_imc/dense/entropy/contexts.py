@@ -1,21 +1,31 @@
-"""The contexts of a sample: which tallies have a say on each of its possible values.
+"""The contexts of a sample: which tallies give evidence for each of its possible values.
 
 A context is a hash of what is known, and an *anchor*, a simple guess at the sample. Its tallies are indexed by the
 value less the anchor. With an anchor of 0 it learns which values occur, such as the colours of a scanner or a palette.
 """
 
-from typing import Any
-
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import convert, gatherer, lane_numbers, prefetch, reinterpret, shuffler, splat, where
+from imcodec._core.jit.vector import (
+    Vector,
+    convert,
+    gatherer,
+    lane_numbers,
+    prefetch,
+    reinterpret,
+    shuffler,
+    splat,
+    where,
+)
 from imcodec._imc.dense.entropy.tallies import slot_bits
 from imcodec._imc.dense.lanes import LANES
-from imcodec._imc.dense.numerics import clamp, clamp_lanes, hash_lanes, log_bits, stir, to_int
+from imcodec._imc.dense.numerics import clamp, clamp_lanes, hash_lanes, log_bits, mix_hash, to_int
 from imcodec._imc.dense.prediction.history import STRIDE, W
 from imcodec._imc.dense.prediction.neighbours import Site
+
+_Whole = int | np.integer
 
 MAX_CONTEXTS = 7
 _GREY_CONTEXTS = 4
@@ -43,7 +53,7 @@ def context_count(site: Site) -> int:
 
 
 @inline
-def _changes(history: np.ndarray, there: int, known: bool) -> tuple[np.int32, Any]:
+def _changes(history: np.ndarray, there: int, known: bool) -> tuple[np.int32, Vector]:
     """Another channel's sample in this pixel, and how far it is from each lane's neighbour."""
     if not known:
         return np.int32(0), splat(0, np.int32, 8)
@@ -57,13 +67,13 @@ def _close_bits(tallies: np.ndarray) -> int:
 
 
 @inline
-def _set_lane(contexts: Any, anchors: Any, lane: int, context: Any, anchor: Any) -> tuple[Any, Any]:
+def _set_lane(contexts: Vector, anchors: Vector, lane: int, context: _Whole, anchor: _Whole) -> tuple[Vector, Vector]:
     chosen = lane_numbers(np.int32, 8) == lane
     return where(chosen, context, contexts), where(chosen, anchor, anchors)
 
 
 @inline
-def find_origins(tallies: np.ndarray, history: np.ndarray, site: Site, size: int, hint: int, guess: int) -> Any:
+def find_origins(tallies: np.ndarray, history: np.ndarray, site: Site, size: int, hint: int, guess: int) -> Vector:
     """Where each context's entry for the value 0 would be. `hint` says how far to trust the candidate's `guess`."""
     lanes = lane_numbers(np.int32, 8)
     own = convert(_neighbours(history, site.here), np.int32)
@@ -89,12 +99,12 @@ def find_origins(tallies: np.ndarray, history: np.ndarray, site: Site, size: int
 
 
 @inline
-def slots_at(tallies: np.ndarray, origins: Any, value: int) -> Any:
+def slots_at(tallies: np.ndarray, origins: Vector, value: int) -> Vector:
     return (origins + value) & (1 << slot_bits(tallies)) - 1
 
 
 @inline
-def fetch_tallies(tallies: np.ndarray, origins: Any, start: int) -> None:
+def fetch_tallies(tallies: np.ndarray, origins: Vector, start: int) -> None:
     """Start loading a window's tallies, in the contexts that have the most of them."""
     slots = slots_at(tallies, origins, start)
     for lane in range(_GREY_CONTEXTS):
@@ -104,12 +114,12 @@ def fetch_tallies(tallies: np.ndarray, origins: Any, start: int) -> None:
 
 @inline
 def _whole_slot(tallies: np.ndarray, site: Site, context: int) -> int:
-    return stir(context << 8, site.channel) >> 32 - _close_bits(tallies) & -LANES
+    return mix_hash(context << 8, site.channel) >> 32 - _close_bits(tallies) & -LANES
 
 
 @inline
 def shape_slot(tallies: np.ndarray, site: Site, sharpness: np.float32, offset: np.float32) -> int:
-    """The slot that learns the bell's shape, by its sharpness and by its mean's offset from the window's start."""
+    """The slot that learns the distribution's shape, by its sharpness and its mean's offset within the window."""
     quarters = to_int(clamp(offset * np.float32(4), _BEFORE_WINDOW, _AFTER_WINDOW) - _BEFORE_WINDOW)
     return _whole_slot(tallies, site, (log_bits(sharpness) >> 21) << 9 | quarters)
 

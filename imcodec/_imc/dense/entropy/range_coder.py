@@ -4,7 +4,7 @@ Each `code_` function works in both directions. Encoding, it writes the outcome 
 Decoding, it ignores that argument and returns what it reads. So the model is written, and compiled, only once.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from imcodec._core.bitstream import bit_length
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array1, Const1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
-from imcodec._core.jit.vector import convert, lane_numbers, mask_bits, splat
+from imcodec._core.jit.vector import Vector, convert, lane_numbers, mask_bits, splat
 from imcodec._core.samples import read_only
 from imcodec._imc.dense.lanes import LANES, previous_lanes, running_total
 
@@ -23,7 +23,7 @@ BIT = 256  # costs are counted in parts of a bit
 # Each lane's share is this much larger than its due. Rounding takes at most 4: less than 1 from each of the two running
 # totals, 1/4 from each product, and 1 in the conversion.
 _SPARE = 5
-_SHARED_OUT = np.float32(CERTAIN - (LANES + 1) * _SPARE)
+_SHARED = np.float32(CERTAIN - (LANES + 1) * _SPARE)
 
 _WINDOW_BYTES, _STEP_BYTES = 7, 3
 _CLOSING_BYTES = _WINDOW_BYTES - _STEP_BYTES  # enough that whatever bytes follow a stream can't change its meaning
@@ -120,26 +120,26 @@ def code_flag(coder: Coder, against: int, flag: bool) -> bool:
 
 
 @inline
-def share_out(masses: Any) -> Any:
+def cumulative_shares(masses: Vector) -> Vector:
     """Where the share of CERTAIN ends for each of 16 positive masses. Every lane gets some."""
     totals = running_total(masses)
-    ends = convert(totals * (_SHARED_OUT / totals[LANES - 1]), np.int32)
+    ends = convert(totals * (_SHARED / totals[LANES - 1]), np.int32)
     return ends + (lane_numbers(np.int32, LANES) + 1) * _SPARE
 
 
 @inline
-def chances(ends: Any) -> Any:
+def shares_of(ends: Vector) -> Vector:
     return ends - previous_lanes(splat(0, np.int32, LANES), ends)
 
 
 @inline
-def code_lane(coder: Coder, ends: Any, lane: int) -> int:
+def code_lane(coder: Coder, ends: Vector, lane: int) -> int:
     """Code one of 16 lanes, by the ends of their shares."""
     unit = get(coder.state, _RANGE) >> PRECISION
     if coder.decoding:
         point = np.uint64(get(coder.state, _LOW)) // np.uint64(unit)
         lane = trailing_zeros(mask_bits(ends > point) | 1 << LANES - 1)
-    shares = chances(ends)
+    shares = shares_of(ends)
     _narrow(coder, unit * (ends - shares)[lane], unit * shares[lane])
     return lane
 

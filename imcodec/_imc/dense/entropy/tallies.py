@@ -5,13 +5,11 @@ their ratio is that context's *evidence* for the value. Successive values have s
 a *slot*, serves a whole window of them. Nothing detects contexts that collide: the mixer learns to discount them.
 """
 
-from typing import Any
-
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import trailing_zeros
-from imcodec._core.jit.vector import convert, load, reinterpret, store, where
+from imcodec._core.jit.vector import Vector, convert, load, minimum, reinterpret, store, where
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.numerics import log_ratios
@@ -21,7 +19,7 @@ _BOTH = 0x10001
 _ONCE = 512
 _PRIOR = 400  # added to both tallies, so that few observations are weak evidence
 _FULL = 2**15 - 1 - _ONCE - _PRIOR
-_FADING = 1300  # in 65536ths, for each time that a value is seen or expected
+_DECAY = 1300  # in 65536ths, for each time that a value is seen or expected
 
 _ENTRIES_PER_SAMPLE = 8
 _LEAST_BITS, _MOST_BITS = 12, 20
@@ -39,22 +37,22 @@ def slot_bits(tallies: np.ndarray) -> int:
 
 
 @inline
-def evidence(tallies: np.ndarray, slot: int) -> Any:
+def evidence(tallies: np.ndarray, slot: int) -> Vector:
     """The log2 of seen over expected, times 2**23. The low half is left under the high one, where it hardly counts."""
     entries = load(tallies, slot, LANES) + _PRIOR * _BOTH
     return log_ratios(convert(entries, np.float32), convert(entries << 16, np.float32))
 
 
 @inline
-def observation(expected: Any, seen: Any) -> tuple[Any, Any]:
-    """What `tally` adds to each entry, and how much it fades, from the lanes' masses and a mask of the outcome."""
+def observation(expected: Vector, seen: Vector) -> tuple[Vector, Vector]:
+    """What `tally` adds to each entry, and how much it decays, from the lanes' masses and a mask of the outcome."""
     added = convert(expected * _ONCE + 0.5, np.int32)
-    fading = where(seen, _FADING, convert(expected * _FADING, np.int32))
-    return where(seen, added + (_ONCE << 16), added), fading | fading << 16
+    decay = where(seen, _DECAY, convert(expected * _DECAY, np.int32))
+    return where(seen, added + (_ONCE << 16), added), decay | decay << 16
 
 
 @inline
-def tally(tallies: np.ndarray, slot: int, added: Any, fading: Any) -> None:
+def tally(tallies: np.ndarray, slot: int, added: Vector, decay: Vector) -> None:
     halves = reinterpret(load(tallies, slot, LANES), np.int16)
-    faded = convert(convert(halves, np.int32) * convert(reinterpret(fading, np.int16), np.int32) >> 16, np.int16)
-    store(tallies, slot, reinterpret(min(halves - faded, _FULL), np.int32) + added)
+    decayed = convert(convert(halves, np.int32) * convert(reinterpret(decay, np.int16), np.int32) >> 16, np.int16)
+    store(tallies, slot, reinterpret(minimum(halves - decayed, _FULL), np.int32) + added)

@@ -72,7 +72,7 @@ def record_flat_block(history: np.ndarray, here: int) -> None:
 
 
 @inline
-def invent_rows_above(history: np.ndarray, here: int) -> None:
+def pad_rows_above(history: np.ndarray, here: int) -> None:
     """In the first row, let a sample stand for all that is above it and to its right."""
     for row in range(1, _REACH + 1):
         store(history, here + row * N, splat(get(history, here), np.float32, 8))

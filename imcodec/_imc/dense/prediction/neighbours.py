@@ -4,20 +4,21 @@ Each difference is between a neighbour and the next one toward the sample. They 
 themselves, but are far less alike, so the least-squares solver needs fewer steps.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import gatherer, join, lane_numbers, splat, where
+from imcodec._core.jit.vector import Vector, gatherer, join, lane_numbers, splat, where
 from imcodec._imc.dense.numerics import HALF, ZERO
 from imcodec._imc.dense.prediction.history import STRIDE, N, W, place
 
 TARGET = 7  # the lane that is left free for the sample itself
 
 
-def _differences(*pairs: tuple[tuple[int, int], tuple[int, int]]) -> Any:
+def _differences(*pairs: tuple[tuple[int, int], tuple[int, int]]) -> Callable[[np.ndarray, int], Vector]:
     outer, inner = (gatherer(STRIDE, taps) for taps in zip(*pairs, strict=True))
     return inline(lambda history, here: outer(history, here) - inner(history, here))
 
@@ -68,13 +69,13 @@ def baseline(history: np.ndarray, here: int) -> np.float32:
 
 
 @inline
-def _other_channel(history: np.ndarray, there: int, own: Any, known: bool) -> Any:
+def _other_channel(history: np.ndarray, there: int, own: Vector, known: bool) -> Vector:
     current = get(history, there) - baseline(history, there) if known else ZERO
     return where(lane_numbers(np.int32, 8) == TARGET, current, _nearest(history, there) - own)
 
 
 @inline
-def differences(history: np.ndarray, site: Site) -> tuple[Any, Any]:
+def differences(history: np.ndarray, site: Site) -> tuple[Vector, Vector]:
     """The predictor's inputs, as two vectors of 16 whose last eight lanes are zero."""
     own, unused = _nearest(history, site.here), splat(0, np.float32, 8)
     if site.channels == 1:

@@ -5,17 +5,16 @@ for the scale. It takes one step of gradient ascent after each block.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get, put
-from imcodec._core.jit.vector import load, store, total, where
+from imcodec._core.jit.vector import Vector, load, maximum, store, total, where
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.matrices import BATCH, RECORD, WIDE, add_outer_products, combine_rows
-from imcodec._imc.dense.numerics import TINY, clamp, clamp_lanes, stir
+from imcodec._imc.dense.numerics import TINY, clamp, clamp_lanes, mix_hash
 
 INPUTS = 24
 _SHIFT_RATE, _STRETCH_RATE = np.float32(0.001), np.float32(0.0006)
@@ -37,7 +36,7 @@ def _first_hidden_weights() -> np.ndarray:
     """Evenly scattered from -1/4 to 1/4."""
     weights, hashed = [], 0
     for _ in range(INPUTS * LANES):
-        hashed = stir(hashed, 1)
+        hashed = mix_hash(hashed, 1)
         weights.append(((hashed >> 16) - 2**15) / 2**17)
     return np.array(weights, np.float32)
 
@@ -49,19 +48,21 @@ def new_network(channels: int) -> np.ndarray:
 
 
 @inline
-def squash(values: Any, unit: np.float32) -> Any:
+def squash(values: Vector, unit: np.float32) -> Vector:
     """Measure values in a unit, leaving small ones much as they are, and keeping all within 2.5 of zero."""
     return values / (abs(values) * 0.4 + unit)
 
 
 @inline
-def evaluate(network: np.ndarray, channel: int, number: int, low: Any, high: Any) -> tuple[np.float32, np.float32]:
+def evaluate(
+    network: np.ndarray, channel: int, number: int, low: Vector, high: Vector
+) -> tuple[np.float32, np.float32]:
     """The shift and the stretch for the `number`-th sample of a block, from 16 and 8 inputs."""
     start = channel * _CHANNEL
     record = start + number * RECORD
     store(network, record, low)
     store(network, record + LANES, high)
-    hidden = max(combine_rows(network, start + _HIDDEN, INPUTS, record), _ACTIVE)
+    hidden = maximum(combine_rows(network, start + _HIDDEN, INPUTS, record), _ACTIVE)
     shift = total(hidden * load(network, start + _SHIFT, LANES))
     stretch = total(hidden * load(network, start + _STRETCH, LANES))
     store(network, record + WIDE, hidden)
@@ -71,18 +72,20 @@ def evaluate(network: np.ndarray, channel: int, number: int, low: Any, high: Any
 
 
 @inline
-def _to_steps(network: np.ndarray, at: int, slopes: Any, limit: np.float32, rate: np.float32) -> None:
+def _to_steps(network: np.ndarray, at: int, slopes: Vector, limit: np.float32, rate: np.float32) -> None:
     """Replace outputs by their steps. One beyond its limit is drawn back, or its weights could grow for good."""
     outputs = load(network, at, LANES)
     store(network, at, where(abs(outputs) < limit, slopes, clamp_lanes(-outputs, 1)) * rate + TINY)
 
 
 @inline
-def train(network: np.ndarray, channel: int, count: int, by_shift: Any, by_stretch: Any, haste: np.float32) -> None:
+def train(
+    network: np.ndarray, channel: int, count: int, by_shift: Vector, by_stretch: Vector, rate_factor: np.float32
+) -> None:
     """Climb the slopes of the log-likelihood of a block's samples with respect to the two outputs."""
     start = channel * _CHANNEL
-    _to_steps(network, start + _SHIFTS, by_shift, _SHIFT_LIMIT, _SHIFT_RATE * haste)
-    _to_steps(network, start + _STRETCHES, by_stretch, _STRETCH_LIMIT, _STRETCH_RATE * haste)
+    _to_steps(network, start + _SHIFTS, by_shift, _SHIFT_LIMIT, _SHIFT_RATE * rate_factor)
+    _to_steps(network, start + _STRETCHES, by_stretch, _STRETCH_LIMIT, _STRETCH_RATE * rate_factor)
     shift_weights, stretch_weights = load(network, start + _SHIFT, LANES), load(network, start + _STRETCH, LANES)
     new_shift_weights, new_stretch_weights = shift_weights, stretch_weights
     for number in range(count):

@@ -5,12 +5,10 @@ the inputs and the target. Before a block is coded, its moments are blended with
 they weigh the samples around it by distance. A few steps of conjugate gradients then move the weights toward the best.
 """
 
-from typing import Any
-
 import numpy as np
 
 from imcodec._core.jit import inline, subroutine
-from imcodec._core.jit.vector import join, lane_numbers, load, load_each, splat, store, total, where
+from imcodec._core.jit.vector import Vector, join, lane_numbers, load, load_each, splat, store, total, where
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.dense.lanes import LANES, add_pairs
 from imcodec._imc.dense.matrices import BATCH, BLOCK, RECORD, WIDE, add_outer_products, combine_rows
@@ -24,7 +22,8 @@ _RIDGE = np.float32(16)
 # Where the targets are far larger than the errors, the inputs are much alike, and the solver needs more steps.
 _FEWEST_STEPS, _MOST_STEPS, _EASY_OCTAVES = 2, 16, 7
 _LONGEST_STEP = np.float32(256)  # only rounding errors ask for more
-_SETTLED, _UNSOUND = np.float32(2**-20), np.float32(2**80)  # the solver stops at a residual outside these
+# The solver stops at a residual outside these.
+_LEAST_RESIDUAL, _LARGEST_RESIDUAL = np.float32(2**-20), np.float32(2**80)
 _WEIGHT_LIMIT = 8.0
 _AVERAGING = 0.01
 
@@ -55,7 +54,7 @@ def _fit(predictor: np.ndarray, channel: int, x: int) -> int:
 
 
 @inline
-def _two_rows(predictor: np.ndarray, fit: int, row: int, low: Any, high: Any) -> Any:
+def _two_rows(predictor: np.ndarray, fit: int, row: int, low: Vector, high: Vector) -> Vector:
     """Eight partial sums each, of the products of two of the last eight rows with a vector."""
     lower, corner = fit + _LOWER + row * LANES, fit + _CORNER + row * LANES
     return add_pairs(
@@ -65,7 +64,7 @@ def _two_rows(predictor: np.ndarray, fit: int, row: int, low: Any, high: Any) ->
 
 
 @inline
-def _times_moments(predictor: np.ndarray, fit: int, scratch: int, vector: Any) -> Any:
+def _times_moments(predictor: np.ndarray, fit: int, scratch: int, vector: Vector) -> Vector:
     """The product of a vector and the moments, with the ridge on their diagonal, in all lanes but the target's."""
     store(predictor, scratch, vector)
     low, high = load(predictor, scratch, LANES), load(predictor, scratch + LANES, LANES)
@@ -77,7 +76,7 @@ def _times_moments(predictor: np.ndarray, fit: int, scratch: int, vector: Any) -
 
 
 @inline
-def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
+def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Vector) -> Vector:
     """Improve the weights by conjugate gradients, preconditioned by the diagonal."""
     diagonal = load_each(predictor, load(_DIAGONAL, 0, WIDE) + fit) + _RIDGE
     scaling = 1 / diagonal
@@ -88,16 +87,16 @@ def _solve(predictor: np.ndarray, fit: int, scratch: int, weights: Any) -> Any:
     for _ in range(steps):
         scaled = gradient * scaling
         residual = total(scaled * gradient)
-        if not _SETTLED < residual < _UNSOUND:
+        if not _LEAST_RESIDUAL < residual < _LARGEST_RESIDUAL:
             break
         direction = scaled + direction * (residual / previous)
-        bend = _times_moments(predictor, fit, scratch, direction)
-        curvature = total(bend * direction)
+        product = _times_moments(predictor, fit, scratch, direction)
+        curvature = total(product * direction)
         if not curvature * _LONGEST_STEP > residual:
             break
         step, previous = residual / curvature, residual
         weights -= direction * step
-        gradient -= bend * step
+        gradient -= product * step
     return clamp_lanes(weights, _WEIGHT_LIMIT) + 16 - 16  # rounds to multiples of 2**-20: none is tiny
 
 
@@ -119,7 +118,7 @@ def refit(predictor: np.ndarray, channel: int, x: int, y: int) -> None:
 
 
 @inline
-def predict(predictor: np.ndarray, channel: int, x: int, low: Any, high: Any) -> tuple[np.float32, np.float32]:
+def predict(predictor: np.ndarray, channel: int, x: int, low: Vector, high: Vector) -> tuple[np.float32, np.float32]:
     """The sample's distance from its baseline: by the block's weights, and by the average of recent blocks' weights."""
     local, average = _fit(predictor, channel, x) + _WEIGHTS, _start(predictor, channel) + _AVERAGE
     return (
@@ -129,8 +128,8 @@ def predict(predictor: np.ndarray, channel: int, x: int, low: Any, high: Any) ->
 
 
 @inline
-def remember(
-    predictor: np.ndarray, channel: int, number: int, low: Any, high: Any, target: np.float32, spread: np.float32
+def add_to_batch(
+    predictor: np.ndarray, channel: int, number: int, low: Vector, high: Vector, target: np.float32, spread: np.float32
 ) -> None:
     """Put a coded sample in the batch. The wider the spread of its error, the less it counts."""
     record = _start(predictor, channel) + number * RECORD
@@ -140,7 +139,7 @@ def remember(
 
 
 @subroutine
-def absorb(predictor: np.ndarray, channel: int, x: int, count: int) -> None:
+def add_batch_to_moments(predictor: np.ndarray, channel: int, x: int, count: int) -> None:
     """Add the batch to the moments of its block."""
     batch, fit = _start(predictor, channel), _fit(predictor, channel, x)
     add_outer_products(predictor, fit, _INPUTS, batch, batch + WIDE, count)

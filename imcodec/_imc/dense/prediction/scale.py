@@ -1,12 +1,10 @@
 """The scale of a sample's error: a learned sum of the sizes of nearby errors, scales and differences."""
 
-from typing import Any
-
 import numpy as np
 
 from imcodec._core.jit import inline
 from imcodec._core.jit.intrinsics import get
-from imcodec._core.jit.vector import gatherer, join, load, pack, splat, store, total
+from imcodec._core.jit.vector import Vector, gatherer, join, load, maximum, minimum, pack, splat, store, total
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.dense.lanes import LANES
 from imcodec._imc.dense.matrices import WIDE
@@ -19,12 +17,13 @@ _LEAST_RECORDED = np.float32(2**-12)
 _PER_ERROR = np.float32(0.72)  # the scale that suits a mean error of 1
 _OUTLIER = np.float32(4)  # an error counts as at most this many times what was expected
 _RATE = np.float32(0.001)
-_REVIVAL = 0.005  # lets a weight grow back from zero
-_LIGHTEST, _HEAVIEST = 2**-20, 2**8
+_WEIGHT_OFFSET = 0.005  # lets a weight grow back from zero
+_LEAST_WEIGHT, _LARGEST_WEIGHT = 2**-20, 2**8
 _LARGEST_CHANGE = 0.5
-_INHERITED, _FRESH = np.float32(0.7 / 3), np.float32(0.21)  # shares of three nearby scales, and of the error
+_NEARBY_SHARE, _ERROR_SHARE = np.float32(0.7 / 3), np.float32(0.21)  # shares of three nearby scales, and of the error
 
-_BLAME, _CHANNEL = WIDE, 2 * WIDE  # a channel's memory: its weights, and the blame that each has gathered
+# A channel's memory: its weights, and the gradient that a block has gathered for each.
+_GRADIENT, _CHANNEL = WIDE, 2 * WIDE
 _FIRST_WEIGHTS = np.repeat(
     # errors: W and N, six farther, two in this pixel, two beside it; then scales, the one, and differences
     [0.06, 0.03, 0.04, 0.01, 0.08, 0.07, 0.002],
@@ -42,7 +41,7 @@ def new_scale_memory(channels: int) -> np.ndarray:
 
 
 @inline
-def nearby_errors(history: np.ndarray, site: Site) -> Any:
+def nearby_errors(history: np.ndarray, site: Site) -> Vector:
     """Eight errors of this channel, four of others if there are any, three scales, and a one."""
     own, scales, first = site.here + ERROR, site.here + SCALE, site.first + ERROR
     colour = site.channels > 1
@@ -60,30 +59,30 @@ def nearby_errors(history: np.ndarray, site: Site) -> Any:
 
 
 @inline
-def estimate_scale(memory: np.ndarray, channel: int, sizes: Any) -> np.float32:
+def estimate_scale(memory: np.ndarray, channel: int, sizes: Vector) -> np.float32:
     return clamp(total(sizes * load(memory, channel * _CHANNEL, WIDE)), _LEAST, _MOST)
 
 
 @inline
-def note_error(memory: np.ndarray, channel: int, sizes: Any, inverse_scale: np.float32, error: np.float32) -> None:
-    """Blame each weight for the surprise, by its input's size beside the scale, which works alike at any depth."""
-    surprise = at_most(abs(error) * (inverse_scale * _PER_ERROR), _OUTLIER) - ONE
-    at = channel * _CHANNEL + _BLAME
-    store(memory, at, load(memory, at, WIDE) + sizes * (surprise * inverse_scale))
+def note_error(memory: np.ndarray, channel: int, sizes: Vector, inverse_scale: np.float32, error: np.float32) -> None:
+    """Add to each weight's gradient the error's excess over the scale, times its input; both measured in scales."""
+    excess = at_most(abs(error) * (inverse_scale * _PER_ERROR), _OUTLIER) - ONE
+    at = channel * _CHANNEL + _GRADIENT
+    store(memory, at, load(memory, at, WIDE) + sizes * (excess * inverse_scale))
 
 
 @inline
-def learn_scale(memory: np.ndarray, channel: int, haste: np.float32) -> None:
-    """After a block, change each weight in proportion to itself and to its blame."""
+def learn_scale(memory: np.ndarray, channel: int, rate_factor: np.float32) -> None:
+    """After a block, change each weight in proportion to itself and to its gradient."""
     at = channel * _CHANNEL
-    weights, blame = load(memory, at, WIDE), load(memory, at + _BLAME, WIDE)
-    change = clamp_lanes(blame * (_RATE * haste), _LARGEST_CHANGE)
-    store(memory, at, min(max(weights + (weights + _REVIVAL) * change, _LIGHTEST), _HEAVIEST))
-    store(memory, at + _BLAME, splat(0, np.float32, WIDE))
+    weights, gradient = load(memory, at, WIDE), load(memory, at + _GRADIENT, WIDE)
+    change = clamp_lanes(gradient * (_RATE * rate_factor), _LARGEST_CHANGE)
+    store(memory, at, minimum(maximum(weights + (weights + _WEIGHT_OFFSET) * change, _LEAST_WEIGHT), _LARGEST_WEIGHT))
+    store(memory, at + _GRADIENT, splat(0, np.float32, WIDE))
 
 
 @inline
-def smoothed_scale(errors: Any, error: np.float32) -> np.float32:
+def smoothed_scale(errors: Vector, error: np.float32) -> np.float32:
     """The scale to record for a sample: through its neighbours' it averages the errors of a wide area."""
     nearby = errors[SCALE_W] + errors[SCALE_N] + errors[SCALE_NEE]
-    return nearby * _INHERITED + (abs(error) * _FRESH + _LEAST_RECORDED)
+    return nearby * _NEARBY_SHARE + (abs(error) * _ERROR_SHARE + _LEAST_RECORDED)

@@ -13,7 +13,7 @@ NOT_FLAT = -1
 _CONTEXTS = 64
 _BREAKS, _REPEATS = range(2)
 _HALVE_AT = 32  # breaks
-_WORTHWHILE = 6  # repeats for each break; at worse odds, a flag would tell little that the pixels don't tell again
+_LEAST_ODDS = 6  # repeats for each break; at worse odds, a flag would tell little that the pixels don't tell again
 
 
 def new_flats() -> np.ndarray:
@@ -37,15 +37,15 @@ def flat_context(canvas: Canvas, x: int, at: int, count: int, source: int) -> in
     left = west + 2 * (west and is_flat(canvas, above - 4, 4, key)) if x else 2
     right = is_flat(canvas, above + count, min(canvas.width - x - count, 4), key)
     higher = is_flat(canvas, above - stride(canvas), count, key)
-    foretold = 1 + is_flat(canvas, source, count, key) if source else 0
-    return foretold << 4 | left << 2 | right << 1 | higher
+    by_match = 1 + is_flat(canvas, source, count, key) if source else 0
+    return by_match << 4 | left << 2 | right << 1 | higher
 
 
 @inline
 def code_flat_block(coder: Coder, flats: np.ndarray, canvas: Canvas, context: int, at: int, count: int) -> bool:
     """Flag whether the block repeats the one above, if that is likely. Returns True if a flag said so."""
     breaks, repeats = get(flats, 2 * context + _BREAKS), get(flats, 2 * context + _REPEATS)
-    if repeats < _WORTHWHILE * breaks:
+    if repeats < _LEAST_ODDS * breaks:
         return False
     against = max(CERTAIN * (2 * breaks + 1) // (2 * (breaks + repeats + 1)), 1)
     return code_flag(coder, against, not coder.decoding and same_pixels(canvas, at, at - stride(canvas), count))

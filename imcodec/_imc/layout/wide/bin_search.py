@@ -248,7 +248,7 @@ def _plane_error(keys: np.ndarray, i: int) -> np.uint64:
 
 @inline
 def _length(error: np.uint64) -> int:
-    return bit_length(np.int64(min(error, np.uint64(0) - error)))
+    return bit_length(int(np.int64(min(error, np.uint64(0) - error))))
 
 
 @inline

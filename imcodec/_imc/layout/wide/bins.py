@@ -17,7 +17,7 @@ from imcodec._core.errors import CorruptError
 from imcodec._core.jit import inline, kernel
 from imcodec._core.jit.arrays import Array1, ArrayOf, Const1
 from imcodec._core.jit.intrinsics import get, leading_zeros, load_le64, put, shift_right, trailing_zeros
-from imcodec._core.jit.vector import Vector, load, mask_bits, reinterpret, splat, store, where
+from imcodec._core.jit.vector import Vector, load, mask_bits, maximum, minimum, reinterpret, splat, store, where
 from imcodec._core.memory import aligned_zeros
 from imcodec._imc.layout.wide.words import FRACTION_BITS, Word, word_bits
 
@@ -181,9 +181,9 @@ def _find_bins(block: _Block, binning: Binning, bins: int) -> None:
         word = load(block.words, i, _LANES)
         if knee:
             magnitude = word & ~(one << sign_bit)
-            exponent = min(max(magnitude >> fraction_bits, 1), knee)
+            exponent = minimum(maximum(magnitude >> fraction_bits, 1), knee)
             lift = knee - exponent  # the bits that a float below the knee has beyond those of its key
-            key = (magnitude - ((exponent - 1) << fraction_bits)) >> min(lift, sign_bit)
+            key = (magnitude - ((exponent - 1) << fraction_bits)) >> minimum(lift, sign_bit)
             offset, low, width = (key ^ -(word >> sign_bit)) - base, word, lift + shift
         else:
             offset, low, width = word - base, word - base, one * shift
@@ -208,7 +208,7 @@ def _find_first_words(block: _Block, binning: Binning) -> None:
         width = one * shift
         if knee:
             key = (word ^ -(word >> sign_bit)) & -(one << shift)
-            lift = min(_missing_bits(key, block.words), min(knee - 1, fraction_bits + 1))
+            lift = minimum(_missing_bits(key, block.words), min(knee - 1, fraction_bits + 1))
             width = lift + shift
             magnitude = (key << lift) + ((knee - 1 - lift) << fraction_bits)
             word = (word & (one << sign_bit)) | where(width > fraction_bits, 0, magnitude)
@@ -226,9 +226,9 @@ def _missing_bits(key: Vector, like: np.ndarray) -> Vector:
     leaves the key as a float, exactly, whose exponent tells its length.
     """
     if word_bits(like) == 32:
-        single = reinterpret(min(key, 1 << 23) + (150 << 23), np.float32) - 2.0**23
+        single = reinterpret(minimum(key, 1 << 23) + (150 << 23), np.float32) - 2.0**23
         return 150 - (reinterpret(single, like.dtype) >> 23)
-    double = reinterpret(min(key, 1 << 52) + (1075 << 52), np.float64) - 2.0**52
+    double = reinterpret(minimum(key, 1 << 52) + (1075 << 52), np.float64) - 2.0**52
     return 1075 - (reinterpret(double, like.dtype) >> 52)
 
 
@@ -244,7 +244,7 @@ def _mark(block: _Block, count: int, zeros: int) -> None:
         width = where(index > block.fills.size, load(block.widths, i, _LANES), zeros)
         tiny = width > fraction_bits  # the two bins at zero span many exponents
         put(block.marks, i >> 3, mask_bits(tiny | (index == OUTLIER)))
-        store(block.widths, i, min(width, fraction_bits) - zeros)
+        store(block.widths, i, minimum(width, fraction_bits) - zeros)
 
 
 @inline
@@ -319,7 +319,7 @@ def _read_escapes(data: np.ndarray, position: int, block: _Block, binning: Binni
 @inline
 def _write_outlier(data: np.ndarray, writer: Writer, block: _Block, word: int, last: int) -> Writer:
     """A one if the word is that of the last outlier, as a rare marker is; or else a zero and the word."""
-    writer = write_bits(data, writer, np.int64(word == last), 1)
+    writer = write_bits(data, writer, 1 if word == last else 0, 1)
     if word == last:
         return writer
     if word_bits(block.words) == 64:

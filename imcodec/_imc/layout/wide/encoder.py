@@ -49,14 +49,14 @@ class Encoder:
 
     def _floats(self, words: np.ndarray) -> None:
         found = survey(words, floats=True).without_background()
-        if len(found.values) == 1 and found.count == words.size and (words == words.flat[0]).all():
+        if len(found.values) == 1 and found.population == words.size and (words == words.flat[0]).all():
             return self._integers(words, 0)
         match = find_grid(found)
         if match and match.exact:
             return self._multiples(words, match.grid)
         distinct = table_search.guess_distinct(found)
         most = table_search.most_entries(found, distinct)
-        if self._table(found, distinct, min(most, found.count // 4) if match else most, _MOST_TRIES - 1):
+        if self._table(found, distinct, min(most, found.population // 4) if match else most, _MOST_TRIES - 1):
             return None
         return self._multiples(words, match.grid) if match else self._bins(found, _MOST_TRIES - 1)
 

@@ -21,7 +21,7 @@ class Survey(NamedTuple):
 
     image: np.ndarray
     floats: bool
-    count: int  # of the words that the probes stand for
+    population: int  # the number of words that the probes stand for
     positions: np.ndarray
     probes: np.ndarray  # rows for the words at the positions and at their neighbours W, N and NW
     values: np.ndarray  # the distinct words at the positions, in ascending order of what they stand for

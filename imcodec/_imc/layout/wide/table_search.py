@@ -15,12 +15,12 @@ def guess_distinct(found: Survey) -> int:
     are counted separately.
     """
     once, twice = (int(np.count_nonzero(found.hits == hits)) for hits in (1, 2))
-    if len(found.positions) == found.count:
+    if len(found.positions) == found.population:
         return len(found.hits)
     unseen = once * once // (2 * twice + 1)
-    left = found.count * once // len(found.positions)
+    left = found.population * once // len(found.positions)
     words, west, north, _ = found.probes
-    new = found.count * int(np.count_nonzero((words != west) & (words != north))) // len(words)
+    new = found.population * int(np.count_nonzero((words != west) & (words != north))) // len(words)
     return len(found.hits) + min(unseen * left // max(unseen + left, 1), new)
 
 
@@ -28,8 +28,8 @@ def most_entries(found: Survey, distinct: int) -> int:
     """The most entries with which a table would save a bit for each word that isn't a frequent one; or 0."""
     values = found.values[found.ordinary]
     if len(values) < 2:
-        return found.count // 2
-    count = found.count * int(found.hits[found.ordinary].sum()) // len(found.positions)
+        return found.population // 2
+    count = found.population * int(found.hits[found.ordinary].sum()) // len(found.positions)
     if 8 * distinct > 7 * count:
         return 0
     keys = flip_negatives(values, found.itemsize) if found.floats else values
