@@ -84,10 +84,12 @@ def test_a_writer_that_changes_a_sample_is_caught_unless_verifying_is_off(monkey
     assert convert(npy_bytes(IMAGE), ".npy", verify=False)[0] == npy_bytes(~IMAGE)
 
 
-def test_progress_rises_through_all_frames_and_passes():
-    shares = []
-    context = Context(progress=lambda done, total: shares.append(done / total))
-    prepare(io.BytesIO(npy_bytes(IMAGE.reshape(3, 4, 10, 3))), Request(suffix=".imc"), context).write(io.BytesIO())
+@pytest.mark.parametrize(("suffix", "max_bytes"), [(".tif", None), (".imc", None), (".imc", 5 << 20)])
+def test_progress_rises_through_all_frames_and_passes(suffix, max_bytes):
+    """The frames are too large to share a tile. Under the limit they are not gathered, but written one by one."""
+    shares, stack = [], np.resize(IMAGE, (3, 1100, 1200, 3))
+    context = Context(threads=1, max_bytes=max_bytes, progress=lambda done, total: shares.append(done / total))
+    prepare(io.BytesIO(npy_bytes(stack)), Request(suffix=suffix), context).write(io.BytesIO())
     assert shares == sorted(shares)
     assert len(set(shares)) >= 5
     assert 0.8 < shares[-1] <= 1
