@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _REACH_OF_LAYERS = 2  # a method predicts from so many channels before
 _LEAST_SHARE_BEYOND = 0.05  # of the bits, that frames beyond that reach must save
 
 _LANES = 32  # rows that "fast" codes at once
+_LEAST_ROWS = _LANES + 1  # with one group of lanes, its decoder waits for each step to end before it can start the next
 _IDLE_SHARE = 8  # one in so many lanes may be idle
 
 
@@ -153,13 +155,13 @@ def _stack_tiles(
     alone = _frame_tiles(shape, dtype, method, bayer)
     rows, columns = alone.tile[-3:-1]
     if depth > 1:
-        sides[axis] = even_share(lengths[axis], min(depth, longest(axis)))
+        sides[axis] = _divisible(even_share, lengths[axis], min(depth, longest(axis)))
         rows, columns = _band(height, width, limits.linked // (sides[axis] * channels))
     shared = limits.shared if dtype in NARROW_TYPES else max(limits.shared, 2 * _LEAST_WIDE_TILE)
     room = min(shared // size, MAX_TILE_FRAMES) // sides[axis] if (rows, columns) == (height, width) else 0
     for other in reversed(range(len(lengths))):
         if room > 1 and not (depth > 1 and other == axis):
-            sides[other] = _paired_share(lengths[other], min(room, longest(other)))
+            sides[other] = _divisible(_paired_share, lengths[other], min(room, longest(other)))
             room //= sides[other]
     if (count := math.prod(sides)) == 1:
         return alone
@@ -184,7 +186,18 @@ def _paired_share(length: int, most: int) -> int:
     return ceil_divide(length, pieces + (pieces % 2 if pieces > 1 and most > 3 else 0))
 
 
+def _divisible(share: Callable[[int, int], int], length: int, most: int) -> int:
+    """A share of many frames as an even number, so that they can be laid out in two rows."""
+    if most < 64:
+        return share(length, most)
+    frames = share(length, most - most % 2)
+    return min(frames + frames % 2, length)
+
+
 def _rows_of_cells(cells: int, height: int) -> int:
     """The fewest rows that keep the lanes of "fast" busy. More would only add edges at which frames meet."""
     fitting = [rows for rows in range(1, min(cells, _LANES) + 1) if cells % rows == 0]
-    return min(fitting, key=lambda rows: -rows * height % _LANES * _IDLE_SHARE // max(rows * height, 1))
+    return min(
+        fitting,
+        key=lambda rows: -rows * height % _LANES * _IDLE_SHARE // (rows * height) + _LEAST_ROWS // (rows * height + 1),
+    )
