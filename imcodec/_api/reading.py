@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import importlib
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,13 +11,12 @@ import numpy as np
 
 from imcodec._api.files import CompressedSource, File, as_path, in_memory, opened
 from imcodec._api.palettes import Tables, apply_tables, describe_applied
-from imcodec._api.regions import Region, Selection, as_region, select
+from imcodec._api.regions import Region, Selection, as_region, frame_group, select
 from imcodec._core import checks
 from imcodec._core.checks import DEFAULT_MAX_BYTES
-from imcodec._core.division import ceil_divide
 from imcodec._core.errors import InputError, LimitError, TruncatedError, UnsupportedError
 from imcodec._core.info import Info
-from imcodec._core.reader import Reader, Window
+from imcodec._core.reader import Reader
 from imcodec._core.source import MemorySource, Source
 from imcodec._core.workers import Progress, Workers
 from imcodec._imc.names import MAGIC
@@ -91,35 +89,32 @@ def iter_frames(
 ) -> Iterator[np.ndarray]:
     """Decode a file one frame at a time, so that a stack may be larger than memory. A single image is one frame."""
     with opened(data_or_path) as source:
-        reader = _reader(source, max_bytes)
-        result = describe_applied(reader.info, _tables(reader, apply_palette))
-        frame_shape = result.shape[result.axes.index("y") :]
-        room = _MOST_BYTES_AHEAD if max_bytes is None else min(max_bytes, _MOST_BYTES_AHEAD)
-        for window in _frame_groups(reader, room // (math.prod(frame_shape) * result.dtype.itemsize)):
-            count = math.prod(map(len, window.frames))
-            target = _Target(reader, Selection(window, (count, *frame_shape)), None, apply_palette, max_bytes)
-            reader.decode(window, target.stored, Workers(threads))
-            for frame in target.finish():
-                yield frame if count == 1 else frame.copy()  # a view would keep the whole group alive
+        reader, done = _reader(source, max_bytes), 0
+        while done < reader.info.frames:
+            group = _decode_group(reader, done, threads, apply_palette, max_bytes)[1]
+            done += len(group)
+            for frame in group:
+                yield frame if len(group) == 1 else frame.copy()  # a view would keep the whole group alive
 
 
-def _frame_groups(reader: Reader, most: int) -> Iterator[Window]:
-    """Windows of up to `most` frames, in C order, that hold whole tiles as far as they can."""
-    frames, rows, columns = select(reader.info, None, None).window
-    lengths, sides = list(map(len, frames)), [1] * len(frames)
-    shared = getattr(reader, "tile_frames", sides)  # JPEG-LS has no tiles
-    for axis in reversed(range(len(frames))):
-        wanted = lengths[axis] if math.prod(shared[:axis]) > 1 else shared[axis]
-        sides[axis] = max(min(wanted, most), 1)
-        most = most // lengths[axis] if sides[axis] == lengths[axis] else 1
-    for group in itertools.count():
-        box = []
-        for length, side in zip(reversed(lengths), reversed(sides), strict=True):
-            group, place = divmod(group, ceil_divide(length, side))
-            box.append(range(length)[place * side : place * side + side])
-        if group:
-            return
-        yield Window(tuple(reversed(box)), rows, columns)
+def read_group(file: File, frame: int, apply_palette: bool) -> tuple[int, np.ndarray]:
+    """For those who seek from frame to frame: the frames that are best decoded with one, after the first's number."""
+    with opened(file) as source:
+        return _decode_group(_reader(source, None), frame, None, apply_palette, None)
+
+
+def _decode_group(
+    reader: Reader, frame: int, threads: int | None, apply_palette: Any, max_bytes: int | None
+) -> tuple[int, np.ndarray]:
+    result = describe_applied(reader.info, _tables(reader, apply_palette))
+    frame_shape = result.shape[result.axes.index("y") :]
+    room = _MOST_BYTES_AHEAD if max_bytes is None else min(max_bytes, _MOST_BYTES_AHEAD)
+    tile = getattr(reader, "tile_frames", (1,))  # JPEG-LS has no tiles
+    first, window = frame_group(reader.info, tile, frame, room // (math.prod(frame_shape) * result.dtype.itemsize))
+    selection = Selection(window, (math.prod(map(len, window.frames)), *frame_shape))
+    target = _Target(reader, selection, None, apply_palette, max_bytes)
+    reader.decode(window, target.stored, Workers(threads))
+    return first, target.finish()
 
 
 def info(data_or_path: Data | File) -> Info:

@@ -1,5 +1,6 @@
 """Between the regions that callers write, as numpy slices, and the windows that formats work in."""
 
+import math
 import operator
 from typing import Any, NamedTuple
 
@@ -51,6 +52,22 @@ def _frame_box(number: int, frames: tuple[range, ...]) -> tuple[range, ...]:
         number, index = divmod(number, len(axis))
         box.append(range(index, index + 1))
     return tuple(reversed(box))
+
+
+def frame_group(info: Info, tile: tuple[int, ...], frame: int, most: int) -> tuple[int, Window]:
+    """Up to `most` consecutive frames, among them `frame`, that hold whole tiles as far as they can.
+
+    `tile` says how many frames share a tile along each of their axes. Return the number of the first, and their window.
+    """
+    frames, rows, columns = select(info, None, None).window
+    box, first, step = [], frame, 1
+    for axis, (place,) in reversed(list(enumerate(_frame_box(frame, frames)))):
+        length = len(frames[axis])
+        side = max(min(length if math.prod(tile[:axis]) > 1 else tile[axis], most), 1)
+        most = most // length if side == length else 1
+        box.append(frames[axis][place - place % side :][:side])
+        first, step = first - place % side * step, step * length
+    return first, Window(tuple(reversed(box)), rows, columns)
 
 
 def _noun(axes: str, axis: int) -> str:

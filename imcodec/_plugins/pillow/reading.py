@@ -4,9 +4,11 @@ import io
 import os
 from typing import IO, Any, BinaryIO, cast
 
+import numpy as np
 from PIL import Image, ImageFile
 
 import imcodec
+from imcodec._api.reading import read_group
 from imcodec._api.sniffing import IMC_MAGIC, is_jpeg_ls
 from imcodec._core.atomic import atomic_write
 from imcodec._core.samples import full_bits
@@ -17,16 +19,29 @@ from imcodec._plugins.pillow.errors import as_os_errors
 DECODER = "imcodec"
 
 
+class _Frames:
+    """The frames of one open file. Those that share tiles are decoded once, not again for each `seek`."""
+
+    def __init__(self) -> None:
+        self._first, self._group = 0, np.empty(0)
+
+    def read(self, file: BinaryIO, frame: int, apply_palette: bool) -> np.ndarray:
+        if not frame:  # it is often the only one wanted
+            return imcodec.imread(file, frame=0, apply_palette=apply_palette, max_bytes=None)
+        if not 0 <= frame - self._first < len(self._group):
+            self._first, self._group = read_group(file, frame, apply_palette)
+        return self._group[frame - self._first]
+
+
 class Decoder(ImageFile.PyDecoder):
     """Decodes the frame that a tile names."""
 
     _pulls_fd = True
 
     def decode(self, buffer: Any) -> tuple[int, int]:
-        (frame,) = self.args
+        frames, frame = self.args
         with as_os_errors():  # with no limit of ours: Pillow has checked the size against MAX_IMAGE_PIXELS
-            file = cast(BinaryIO, self.fd)
-            samples = imcodec.imread(file, frame=frame, apply_palette=self.mode != "P", max_bytes=None)
+            samples = frames.read(cast(BinaryIO, self.fd), frame, self.mode != "P")
             if self.mode == "1" and samples.dtype != bool:
                 samples[samples == 255] = 1  # as pillow-jpls stores true
             self.set_as_raw(*raw_pixels(samples, self.mode))
@@ -41,7 +56,7 @@ class _ImageFile(ImageFile.ImageFile):
 
     def _read_header(self, bilevel: bool = False) -> None:
         """Describe the image from the file's header. If `bilevel`, it has only two values, whatever its depth."""
-        self._fp = self._file()
+        self._fp, self._frames = self._file(), _Frames()
         with as_os_errors():
             self._header = header = imcodec.info(cast(BinaryIO, self._fp))
             try:
@@ -65,7 +80,7 @@ class _ImageFile(ImageFile.ImageFile):
         self._frame, self._im = frame, None
         self._mode, self._size = self._stored_mode, (self._header.width, self._header.height)
         self.palette = pillow_palette(self._header.metadata) if self.mode == "P" else None
-        self.tile = [ImageFile._Tile(DECODER, (0, 0, *self.size), 0, (frame,))]
+        self.tile = [ImageFile._Tile(DECODER, (0, 0, *self.size), 0, (self._frames, frame))]
 
     def load_seek(self, position: int) -> None:
         """Having this method tells `ImageFile.Parser` that the decoder needs the whole file."""

@@ -1,13 +1,17 @@
+import io
 import math
 
 import numpy as np
 import pytest
+from PIL import Image, ImageSequence
 
 import imcodec
+import imcodec.pillow
 from imcodec._core.metadata import NO_METADATA
 from imcodec._core.samples import as_samples
 from imcodec._imc.layout.arrangement import Link
 from imcodec._imc.layout.choice import choose_layout
+from imcodec._imc.payloads import TileCoder
 from tests.imc.building import encode_tiled, header_of, places
 from tests.imc.layout.cases import mosaic, series
 from tests.support import assert_same, make_image, scramble
@@ -119,3 +123,18 @@ def test_damage_costs_only_the_frames_of_one_tile():
     array[frames] = 0
     assert_same(image, array)
     assert_same(imcodec.decode(data, frame=200), array[200])
+
+
+def test_going_through_the_frames_decodes_each_tile_once(monkeypatch):
+    array = np.stack([series(12, (40, 48), 8, seed=20 * seed) for seed in range(3)], axis=1)
+    data = encode_tiled(array, (4, 2, 40, 48), arrangement=(Link.PREDICTION,), axes="tzyx")
+    calls, decode = [], TileCoder.decode
+    monkeypatch.setattr(TileCoder, "decode", lambda *arguments: (calls.append(1), decode(*arguments)))
+    frames = array.reshape(-1, 40, 48)
+    assert_same(np.stack(list(imcodec.iter_frames(data))), frames)
+    assert len(calls) == 6
+    with Image.open(io.BytesIO(data)) as image:
+        assert_same(np.stack([np.asarray(frame) for frame in ImageSequence.Iterator(image)]), frames)
+        assert len(calls) == 6 + 7  # the first frame is read alone
+        image.seek(14)
+        assert_same(np.asarray(image), frames[14])
