@@ -136,3 +136,9 @@ def test_a_smooth_field_is_predicted_beyond_16_bits():
     y, x = np.indices((100, 400)) / 400
     image = 3 + np.sin(7 * x) * np.cos(5 * y)
     assert size(image) < image.nbytes / 4
+
+
+def test_noise_with_several_peaks_costs_little_more_than_its_parts():
+    counts, gains = photons(LARGE).clip(0, 4), (1 + 0.05 * bell(7, LARGE)).astype(np.float32)
+    parts = size(counts) + size(gains) * np.count_nonzero(counts) / counts.size
+    assert size((counts * gains).astype(np.float32)) < 1.08 * parts

@@ -19,6 +19,8 @@ from imcodec._imc.layout.wide.words import as_signed, to_word
 from imcodec._imc.methods import Method, Tick
 
 _FEWEST_WORDS = 9  # that can be worth the heads of layers
+_FEWEST_FOR_A_TRIAL = 1 << 14
+_USES_OF_A_BIN = 16  # on average, that can repay its entry in a table
 _MOST_TRIES = 3  # of factors, tables and differences, one upon the other
 _TABLE_WIDTH = 128  # the entries of a table are coded as an image, since a single row would be slow in "fast"
 
@@ -54,8 +56,7 @@ class Encoder:
         match = find_grid(found)
         if match and match.exact:
             return self._multiples(words, match.grid)
-        distinct = table_search.guess_distinct(found)
-        most = table_search.most_entries(found, distinct)
+        distinct, most = table_search.plan_table(found)
         if self._table(found, distinct, min(most, found.population // 4) if match else most, _MOST_TRIES - 1):
             return None
         return self._multiples(words, match.grid) if match else self._bins(found, _MOST_TRIES - 1)
@@ -76,8 +77,7 @@ class Encoder:
             factor, origin = find_factor(found)
             if factor > 1:
                 return self._factor(words, factor, origin, tries - 1)
-            distinct = table_search.guess_distinct(found)
-            if self._table(found, distinct, table_search.most_entries(found, distinct), tries - 1):
+            if self._table(found, *table_search.plan_table(found), tries - 1):
                 return None
         return self._bins(found, tries)
 
@@ -127,8 +127,12 @@ class Encoder:
         if numbered is None:
             return False
         entries, indices = numbered
-        order = table_search.order_entries(entries, found.floats)
-        ranks = np.empty(len(order), np.uint32)
+        self._ordered_table(entries, table_search.order_entries(entries, found.floats), indices, tries)
+        return True
+
+    def _ordered_table(self, entries: np.ndarray, order: np.ndarray, indices: np.ndarray, tries: int) -> None:
+        """Code `entries[indices]`, with the entries in a new order. This overwrites the indices."""
+        ranks = np.empty(len(entries), np.uint32)
         ranks[order] = np.arange(len(order))
         look_up(ranks, indices, indices)
 
@@ -144,7 +148,6 @@ class Encoder:
             self._narrow(indices)
         else:
             self._bins(survey(indices, floats=False), tries)
-        return True
 
     def _bins(self, found: Survey, tries: int) -> None:
         words = found.image
@@ -157,4 +160,22 @@ class Encoder:
         self._start(Layer.BINS, *binning, len(fills), *map(len, streams))
         self._append_words(fills)
         self._pieces += [stream.data for stream in streams]
-        return self._differences(indices, order, 0) if order else self._narrow(indices)
+        if order:
+            return self._differences(indices, order, 0)
+        return self._bin_indices(indices, words.dtype) if tries else self._narrow(indices)
+
+    def _bin_indices(self, indices: np.ndarray, dtype: np.dtype) -> None:
+        """The methods expect errors with one peak. Noise that has several gets one if its bins go by frequency."""
+        start, layers = len(self._pieces), self._layers
+        self._narrow(indices)
+        size = len(self._pieces[-1])
+        if indices.size < _FEWEST_FOR_A_TRIAL or 8 * size <= table_search.histogram_bits(indices):
+            return
+        hits = np.bincount(indices.reshape(-1))
+        order = table_search.order_by_frequency(hits)
+        if _USES_OF_A_BIN * len(order) > indices.size:
+            return
+        trial = Encoder(self._method, self._tick, self._regions)
+        trial._ordered_table(np.arange(len(hits), dtype=dtype), order, indices.astype(np.uint32), 0)
+        if sum(map(len, trial._pieces)) < size:
+            self._pieces[start:], self._layers = trial._pieces, layers + trial._layers

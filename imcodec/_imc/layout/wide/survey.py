@@ -60,17 +60,17 @@ class Survey(NamedTuple):
         others = np.flatnonzero(as_signed(self.image) != background)
         if not len(others):
             return self
-        return _survey_at(self.image, self.floats, len(others), others[_spread(len(others))], [background])
+        return _survey_at(self.image, self.floats, len(others), others[spread(len(others), PROBES)], [background])
 
 
 def survey(image: np.ndarray, floats: bool) -> Survey:
-    return _survey_at(image, floats, image.size, _spread(image.size), [])
+    return _survey_at(image, floats, image.size, spread(image.size, PROBES), [])
 
 
 @functools.lru_cache(16)
-def _spread(count: int) -> np.ndarray:
-    """One position in each of PROBES equal stretches, scattered so as to follow no rows, columns or channels."""
-    numbers = np.arange(min(count, PROBES), dtype=np.int64)
+def spread(count: int, probes: int) -> np.ndarray:
+    """One position in each of so many equal stretches, scattered so as to follow no rows, columns or channels."""
+    numbers = np.arange(min(count, probes), dtype=np.int64)
     scatter = (numbers + 1) ** 2 * 0x9E3779B1 >> 12
     return numbers * count // len(numbers) + scatter % (count // len(numbers))
 
