@@ -4,6 +4,7 @@ from PIL import Image
 
 import imcodec
 from imcodec._imc.layout import levels
+from imcodec._imc.layout.level_search import survey
 from tests.imc.building import encode_tiled, take_apart
 from tests.support import TESTIMAGES, assert_same, make_image, scramble
 
@@ -61,6 +62,12 @@ def test_sparse_noise_of_any_shape_never_outgrows_its_samples(shape):
         data = imcodec.encode(image, "fast")
         assert_same(imcodec.decode(data), image)
         assert len(data) <= 70 + image.size
+
+
+def test_a_steep_histogram_without_gaps_is_not_searched():
+    photons = np.random.default_rng(0).binomial(2, 0.1, (200, 200, 1)).astype(np.uint16)
+    assert survey(photons) == (0, 2, False)
+    assert survey(photons * np.uint16(5)) == (0, 10, True)
 
 
 def test_scattered_labels_get_a_table():

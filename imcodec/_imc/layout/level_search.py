@@ -65,11 +65,14 @@ def _survey(
 def _has_gaps(hits: np.ndarray, found: np.ndarray, probes: int) -> bool:
     """In a smooth histogram, two probes differ by one twice as often as they are equal. Gaps make that rarer."""
     cap = 2 * probes // found.size + 1  # or a spike, as of a flat background, would pass for a level between gaps
-    equal = adjacent = 0
+    equal = adjacent = stretches = 0
     for i in range(found.size):
         count = min(get(hits, get(found, i)), cap)
         equal += count * (count - 1)
         adjacent += count * min(get(hits, get(found, i) + 1), cap)
+        stretches += get(hits, get(found, i) + 1) == 0
+    if stretches == 1:  # no gap at all, though the histogram may be steep, as that of a few photons is
+        return False
     shortfall = equal - adjacent
     return 8 * shortfall > equal and shortfall * shortfall > 12 * equal  # large, and beyond chance
 
