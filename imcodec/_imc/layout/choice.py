@@ -29,9 +29,8 @@ _LEAST_MOSAIC_SIDE = 96
 _LEAST_SHARE, _LEAST_GAIN = 0.01, 0.05  # of the bits, or in bits for a sample, that linking frames must save
 _LEAST_LEVELS_GAIN = 0.15
 _SURE_SHARE = 0.15  # of the bits; a gain of less is put to a trial
-_WORTH_A_TRIAL = 100_000  # samples
 _TRIAL_HANDICAP = 1.025  # of layers, each of which has to learn from the few samples of a trial
-_NO_NOISE, _LITTLE_NOISE = 0.6, 1  # as costs
+_NO_NOISE, _LITTLE_NOISE = 0.6, 1.5  # as costs
 _REACH_OF_LAYERS = 2  # a method predicts from so many channels before
 _LEAST_SHARE_BEYOND = 0.05  # of the bits, that frames beyond that reach must save
 
@@ -53,12 +52,13 @@ class _Limits(NamedTuple):
     shared: int  # samples in a tile of frames that aren't linked
     linked: int  # samples in a tile of linked frames
     layers: int  # the channels that the method codes together
+    tried: int  # samples in a stack that is worth the time of a trial
 
 
 _LIMITS = {
-    "fast": _Limits(1 << 16, 1 << 19, 1 << 20, 8),
-    "dense": _Limits(1 << 19, 1 << 20, 1 << 22, 32),
-    "regions": _Limits(1 << 20, 1 << 20, 0, 1),  # not a method, but it too chooses its tiles
+    "fast": _Limits(1 << 16, 1 << 19, 1 << 20, 8, 1 << 20),
+    "dense": _Limits(1 << 19, 1 << 20, 1 << 22, 32, 1 << 16),
+    "regions": _Limits(1 << 20, 1 << 20, 0, 1, 0),  # not a method, but it too chooses its tiles
 }
 
 
@@ -101,25 +101,28 @@ def _choose_linking(samples: Samples, method: str, bayer: bool) -> _Linking | No
     gain, cost, axis = measure_likeness(array)
     if is_narrow and size >= _SMALL_FRAME and gain_of_own_levels(array, axis) > gain + _LEAST_LEVELS_GAIN:
         return None
-    if gain <= min(_LEAST_SHARE * cost, _LEAST_GAIN):
+
+    # Layers share their contexts and aren't rounded, which counts if there is little noise. Prediction is quicker.
+    is_plain = array.shape[-1] == 1 and not bayer
+    is_quiet_or_short = size >= _SMALL_FRAME and (cost < _LITTLE_NOISE or array.shape[axis] <= _FEW_FRAMES)
+    suits_layers = is_plain and (method == "dense" or is_quiet_or_short)
+    # Prediction also looks further back, as it must if the frames of several series take turns.
+    if suits_layers and gain > (least := max(gain / 2, _LEAST_SHARE_BEYOND * cost)):
+        suits_layers = gain - measure_likeness(array, _REACH_OF_LAYERS).gain <= least
+    are_alike = gain > min(_LEAST_SHARE * cost, _LEAST_GAIN)
+    in_doubt = gain < _SURE_SHARE * cost and (gain > 0 or method == "dense")
+    if suits_layers and in_doubt and is_narrow and array.size >= limits.tried:
+        are_alike = trial_of_layers(array, axis, load_method(method)) < (_TRIAL_HANDICAP if are_alike else 1)
+    if not are_alike:
         return unlinked
 
     # The first of the linked frames gains nothing. As far as the limits allow, that loses a hundredth at most.
-    frames = max(min(int(100 * gain / cost), 32), _FEW_FRAMES, _SPAN_SAMPLES // size)
-    predicted = _Linking(Link.PREDICTION, axis, min(frames, max(limits.shared // size, 32), MAX_TILE_FRAMES))
-    if array.shape[-1] > 1 or bayer:  # then "dense" finds exact repeats by itself, wherever they lie
-        has_repeats = method == "dense" and cost - gain < _NO_NOISE
-        return _Linking(Link.NONE, axis, min(frames, MAX_TILE_FRAMES)) if has_repeats else predicted
-    # Layers share their contexts and aren't rounded, which counts if there is little noise. Prediction is quicker.
-    if method == "fast" and (size < _SMALL_FRAME or (array.shape[axis] > _FEW_FRAMES and cost >= _LITTLE_NOISE)):
-        return predicted
-    # It also looks further back, as it must if the frames of several series take turns.
-    if gain - measure_likeness(array, _REACH_OF_LAYERS).gain > max(gain / 2, _LEAST_SHARE_BEYOND * cost):
-        return predicted
-    in_doubt = method == "dense" and is_narrow and gain < _SURE_SHARE * cost and array.size >= _WORTH_A_TRIAL
-    if in_doubt and trial_of_layers(array, axis, load_method(method)) > _TRIAL_HANDICAP:
-        return unlinked
-    return _Linking(Link.LAYERS, axis, min(frames, limits.layers))
+    frames = min(max(min(int(100 * gain / cost), 32), _FEW_FRAMES, _SPAN_SAMPLES // size), MAX_TILE_FRAMES)
+    if suits_layers:
+        return _Linking(Link.LAYERS, axis, min(frames, limits.layers))
+    if method == "dense" and cost - gain < _NO_NOISE and not is_plain:  # it finds exact repeats wherever they lie
+        return _Linking(Link.NONE, axis, frames)
+    return _Linking(Link.PREDICTION, axis, min(frames, max(limits.shared // size, 32)))
 
 
 @functools.lru_cache(maxsize=16)

@@ -44,7 +44,7 @@ def measure_likeness(array: np.ndarray, reach: int = ORDER) -> Likeness:
         if lengths[axis] > 1 and all(grid):
             frames = take_patches(_middle_frames(array, axis, _FRAMES), grid)
             _, cost, gain = fit_predictors(frames[..., None], 16, grid, height * width * channels, reach)
-            if gain > best.gain:
+            if gain >= best.gain:
                 best = Likeness(gain, cost, axis)
     return best
 
