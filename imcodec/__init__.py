@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from imcodec._core.info import Info, Presets
     from imcodec._core.metadata import Metadata
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "CorruptError",

@@ -42,27 +42,27 @@ class Decoding:
 
     def decode(self, rows: range) -> list[str]:
         """Decode the intervals that hold some rows of the image. Returns the encoder's mistakes that were made good."""
-        parts = []
+        tasks = []
         for scan, extent in zip(self._scans, self._extents, strict=True):
             intervals = self._intervals_of(scan, rows)
             extent.require(intervals, scan.intervals)
-            parts.append(Task(scan, extent, intervals, intervals.start))
+            tasks.append(Task(scan, extent, intervals, intervals.start))
         if self._frame.height * self._frame.width * self._frame.components > checks.DEFAULT_MAX_BYTES:
-            self._check_work(parts)
-        faults = self._attempt(parts)
-        return list(dict.fromkeys(self._make_good(parts[index], fault) for index, fault in faults)) if faults else []
+            self._check_work(tasks)
+        faults = self._attempt(tasks)
+        return list(dict.fromkeys(self._make_good(tasks[index], fault) for index, fault in faults)) if faults else []
 
-    def _make_good(self, part: Task, fault: Fault) -> str:
-        """Decode a part that has failed as some encoder would have written it, and say how; or raise its error."""
-        scan, readings = part.scan, []
+    def _make_good(self, task: Task, fault: Fault) -> str:
+        """Decode a task that has failed as some encoder would have written it, and say how; or raise its error."""
+        scan, readings = task.scan, []
         if mistake := known_mistake(self._frame.precision, scan.presets, scan.coding):
             readings.append((scan._replace(coding=mistake[0]), mistake[1]))
         if fault.in_padding:  # last, since wrong parameters may also end in the right byte
             readings.append((scan._replace(any_padding=True), STRAY_PADDING))
         for reading, words in readings:
-            if not self._attempt([part._replace(scan=reading)]):
+            if not self._attempt([task._replace(scan=reading)]):
                 return words
-        raise self._explain(part, fault)
+        raise self._explain(task, fault)
 
     def _intervals_of(self, scan: Scan, rows: range) -> range:
         if scan.intervals == 1:
@@ -71,16 +71,16 @@ class Decoding:
         height = scan.interval * scan.unit_rows[0]
         return range(rows.start // height, (rows.stop - 1) // height + 1)
 
-    def _check_work(self, parts: list[Task]) -> None:
+    def _check_work(self, tasks: list[Task]) -> None:
         """Whole intervals are decoded, however small the region, so the limit on the result doesn't bound the time."""
-        samples = sum(len(part.scan.units_of(part.intervals)) * part.scan.unit_samples for part in parts)
+        samples = sum(len(task.scan.units_of(task.intervals)) * task.scan.unit_samples for task in tasks)
         if samples > checks.DEFAULT_MAX_BYTES:
             checks.within_limit(samples, self._max_bytes)
 
-    def _attempt(self, parts: list[Task]) -> list[tuple[int, Fault]]:
-        """Decode some intervals of each scan. Returns the index of each part that fails, with its first fault."""
-        if len(parts) == len(parts[0].intervals) == 1:
-            fault = self._run(parts[0], self._deliver)
+    def _attempt(self, tasks: list[Task]) -> list[tuple[int, Fault]]:
+        """Decode some intervals of each scan. Returns the index of each task that fails, with its first fault."""
+        if len(tasks) == len(tasks[0].intervals) == 1:
+            fault = self._run(tasks[0], self._deliver)
             return [] if fault is None else [(0, fault)]
         faults: dict[int, list[Fault]] = {}
 
@@ -89,12 +89,12 @@ class Decoding:
             if index not in faults and (fault := self._run(task, self._deliver)):
                 faults.setdefault(index, []).append(fault)
 
-        tasks = [
+        shares = [
             (index, Task(scan, extent, stretch, stretch.start))
-            for index, (scan, extent, intervals, _) in enumerate(parts)
+            for index, (scan, extent, intervals, _) in enumerate(tasks)
             for stretch in share_out(scan, intervals, self._workers)
         ]
-        run_tasks(self._workers, self._frame, work, tasks)
+        run_tasks(self._workers, self._frame, work, shares)
         return [(index, min(found)) for index, found in sorted(faults.items())]
 
     def _run(self, task: Task, deliver: Deliver) -> Fault | None:
