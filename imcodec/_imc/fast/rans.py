@@ -40,7 +40,7 @@ def choose_state_count(symbols: int, size: float) -> int:
     if size < 12_000:
         least = min(1 + symbols // 512, 8) if symbols < 40_000 else LANES  # as for a mask, whose symbols take few bits
         return min(max(int(size) // 128, least), LANES)
-    return 2 * LANES if size < 60_000 else 4 * LANES
+    return 2 * LANES if size < 32_000 else 4 * LANES
 
 
 def most_rounds(symbols: int) -> int:
