@@ -1,4 +1,4 @@
-"""From the parts of a group to its members."""
+"""From the bundles of a group to its members."""
 
 import contextlib
 import lzma
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imcodec._api.writing import encode
-from imcodec._archive.members import group_member, part_member
+from imcodec._archive.members import bundle_member, group_member
 from imcodec._archive.planning import Layout
 from imcodec._archive.running import Run
 from imcodec._archive.trial import estimate_xz_sizes
@@ -34,38 +34,38 @@ EFFORTS = {
 
 
 def encode_group(
-    group: int, parts: Sequence[np.ndarray], layouts: Sequence[Layout | None], method: str, threads: int, run: Run
+    group: int, bundles: Sequence[np.ndarray], layouts: Sequence[Layout | None], method: str, threads: int, run: Run
 ) -> dict[str, bytes | memoryview]:
-    """The members, by name, for parts of bytes. Those with a layout are samples."""
+    """The members, by name, for bundles of bytes. Those with a layout are samples."""
     effort = EFFORTS[method]
     coded: dict[int, bytes] = {}
     for number, layout in enumerate(layouts):
         if layout is not None:
             with contextlib.suppress(InputError):  # a shape or a type that .imc does not hold
-                coded[number] = _encode_samples(parts[number], layout, method, threads, run)
+                coded[number] = _encode_samples(bundles[number], layout, method, threads, run)
 
-    estimates = estimate_xz_sizes(parts)
-    others = [number for number in range(len(parts)) if number not in coded]
+    estimates = estimate_xz_sizes(bundles)
+    others = [number for number in range(len(bundles)) if number not in coded]
     plain = {
-        number for number in others if effort.stores_noise and estimates[number] > _NOISE_RATIO * len(parts[number])
+        number for number in others if effort.stores_noise and estimates[number] > _NOISE_RATIO * len(bundles[number])
     }
     in_xz = [number for number in others if number not in plain]
-    stream = _compress([parts[number] for number in in_xz], effort.xz, run, counted=True)
+    stream = _compress([bundles[number] for number in in_xz], effort.xz, run, counted=True)
 
     for share in effort.trial_shares:
         costs = {number: len(imc) + _MEMBER_OVERHEAD for number, imc in coded.items()}
         doubtful = [number for number, cost in costs.items() if estimates[number] < share * cost]
         if not doubtful:
             continue
-        trial = _compress([parts[number] for number in sorted(in_xz + doubtful)], effort.xz, run, counted=False)
+        trial = _compress([bundles[number] for number in sorted(in_xz + doubtful)], effort.xz, run, counted=False)
         if len(trial) >= len(stream) + sum(costs[number] for number in doubtful):
             break
         stream, in_xz = trial, in_xz + doubtful
         coded = {number: imc for number, imc in coded.items() if number not in doubtful}
 
     members: dict[str, bytes | memoryview] = {group_member(group): stream} if stream else {}
-    members |= {part_member(group, number, "imc"): imc for number, imc in coded.items()}
-    return members | {part_member(group, number, "bin"): parts[number].data for number in sorted(plain)}
+    members |= {bundle_member(group, number, "imc"): imc for number, imc in coded.items()}
+    return members | {bundle_member(group, number, "bin"): bundles[number].data for number in sorted(plain)}
 
 
 def _encode_samples(data: np.ndarray, layout: Layout, method: str, threads: int, run: Run) -> bytes:
@@ -91,14 +91,14 @@ def _with_smoother_sign(samples: np.ndarray, channels: int) -> np.ndarray:
     return other if roughness(other) < _CLEARLY_LESS * roughness(samples) else samples
 
 
-def _compress(parts: Sequence[np.ndarray], settings: dict[str, int], run: Run, counted: bool) -> bytes:
-    if not parts:
+def _compress(bundles: Sequence[np.ndarray], settings: dict[str, int], run: Run, counted: bool) -> bytes:
+    if not bundles:
         return b""
-    dictionary = min(max(sum(map(len, parts)), 4096), _MAX_DICTIONARY)
+    dictionary = min(max(sum(map(len, bundles)), 4096), _MAX_DICTIONARY)
     compressor = lzma.LZMACompressor(filters=[{**settings, "dict_size": dictionary}])
     blocks = []
-    for part in parts:
-        for start in range(0, len(part), _BLOCK):
-            blocks.append(compressor.compress(block := part[start : start + _BLOCK].data))
+    for bundle in bundles:
+        for start in range(0, len(bundle), _BLOCK):
+            blocks.append(compressor.compress(block := bundle[start : start + _BLOCK].data))
             run.tick(len(block) if counted else 0)
     return b"".join([*blocks, compressor.flush()])

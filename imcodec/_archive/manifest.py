@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     target: str = ""  # of a link
 
 
-class Part(NamedTuple):
+class Bundle(NamedTuple):
     """Bytes of a group that are coded alike. The last two fields give their order, if they are samples."""
 
     size: int
@@ -43,10 +43,10 @@ class Part(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """A range of a part's bytes."""
+    """A range of a bundle's bytes."""
 
     group: int
-    part: int
+    bundle: int
     offset: int
     length: int
 
@@ -81,7 +81,7 @@ class Content:
 class Manifest:
     """From one piece of `contents` to the next, the group never goes back."""
 
-    groups: list[list[Part]] = dataclasses.field(default_factory=list)
+    groups: list[list[Bundle]] = dataclasses.field(default_factory=list)
     folders: list[Entry] = dataclasses.field(default_factory=list)
     links: list[Entry] = dataclasses.field(default_factory=list)
     contents: list[Content] = dataclasses.field(default_factory=list)
@@ -103,8 +103,8 @@ def _records(manifest: Manifest) -> Iterator[dict[str, Any]]:
     def record(kind: str, entry: Entry, **more: Any) -> dict[str, Any]:
         return {kind: entry.name, "mode": entry.mode, "time": entry.time, **more}
 
-    for parts in manifest.groups:
-        yield {"group": [{key: value for key, value in part._asdict().items() if value} for part in parts]}
+    for bundles in manifest.groups:
+        yield {"group": [{key: value for key, value in bundle._asdict().items() if value} for bundle in bundles]}
     yield from (record("folder", folder) for folder in manifest.folders)
     yield from (record("link", link, target=link.target) for link in manifest.links)
     for content in manifest.contents:
@@ -195,26 +195,26 @@ class _Parser:
                 manifest.folders.append(_entry(name, record))
             case {"link": name}:
                 manifest.links.append(_entry(name, record)._replace(target=_text(record["target"])))
-            case {"group": list(parts)}:
-                manifest.groups.append([_part(part) for part in parts])
-                _within_limit(sum(part.size for part in manifest.groups[-1]), MAX_GROUP_BYTES, "bytes in a group")
+            case {"group": list(bundles)}:
+                manifest.groups.append([_bundle(bundle) for bundle in bundles])
+                _within_limit(sum(bundle.size for bundle in manifest.groups[-1]), MAX_GROUP_BYTES, "bytes in a group")
             case _:
                 raise ValueError("it is of no known kind")
 
     def _piece(self, numbers: Iterable[Any]) -> Piece:
-        group, part, offset, length = numbers
+        group, bundle, offset, length = numbers
         self._group = _integer(group, self._group, len(self.manifest.groups) - 1)
-        parts = self.manifest.groups[group]
-        size = parts[_integer(part, 0, len(parts) - 1)].size
-        return Piece(group, part, _integer(offset, 0, size), _integer(length, 1, size - offset))
+        bundles = self.manifest.groups[group]
+        size = bundles[_integer(bundle, 0, len(bundles) - 1)].size
+        return Piece(group, bundle, _integer(offset, 0, size), _integer(length, 1, size - offset))
 
 
-def _part(record: Any) -> Part:
+def _bundle(record: Any) -> Bundle:
     size, tile = _integer(record["size"], 1, 1 << 63), None
     if "tile" in record:
         height, width = record["tile"]
         tile = _integer(height, 1, size), _integer(width, 1, size)
-    return Part(size, bool(record.get("big_endian")), tile)
+    return Bundle(size, bool(record.get("big_endian")), tile)
 
 
 def _entry(name: Any, record: Any) -> Entry:

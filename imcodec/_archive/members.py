@@ -25,12 +25,12 @@ _CHECKSUM_BYTES = 8
 
 
 def group_member(group: int) -> str:
-    """The name of a group's xz stream, which holds all its parts that have no member of their own."""
+    """The name of a group's xz stream, which holds all its bundles that have no member of their own."""
     return f"{group:05}.xz"
 
 
-def part_member(group: int, part: int, suffix: str) -> str:
-    return f"{group:05}-{part}.{suffix}"
+def bundle_member(group: int, bundle: int, suffix: str) -> str:
+    return f"{group:05}-{bundle}.{suffix}"
 
 
 @contextlib.contextmanager

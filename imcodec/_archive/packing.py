@@ -154,14 +154,14 @@ def _write(file: BinaryIO, found: Sequence[Source], inputs: Sequence[Input], met
 
     def encode(item: tuple[int, list[_Read]], threads: int) -> dict[str, bytes | memoryview]:
         group, reads = item
-        parts = [np.empty(part.size, np.uint8) for part in planner.groups[group]]
+        bundles = [np.empty(bundle.size, np.uint8) for bundle in planner.groups[group]]
         for path, some in itertools.groupby(reads, lambda read: read.path):
             with sources.open_source(path) as source:
-                for _, position, (_, part, offset, length) in some:
-                    sources.read_into(source, position, parts[part][offset : offset + length].data)
-        return encode_group(group, parts, planner.layouts[group], method, threads, run)
+                for _, position, (_, bundle, offset, length) in some:
+                    sources.read_into(source, position, bundles[bundle][offset : offset + length].data)
+        return encode_group(group, bundles, planner.layouts[group], method, threads, run)
 
-    sizes = [sum(part.size for part in parts) for parts in planner.groups]
+    sizes = [sum(bundle.size for bundle in bundles) for bundles in planner.groups]
     run.begin(_CODING, sum(sizes))
     with writing_members(file) as write, contextlib.closing(run.map(encode, _reads(inputs), sizes)) as groups:
         write(MANIFEST, listing)

@@ -1,4 +1,4 @@
-"""Dealing out the bytes of files to the parts of groups.
+"""Dealing out the bytes of files to the bundles of groups.
 
 Files are dealt out one after another, each from its start to its end, and a group is closed when it is full. So a
 reader never needs two groups at once.
@@ -14,13 +14,13 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from imcodec._archive.finders.samples import Samples
-from imcodec._archive.manifest import Content, Part, Piece
+from imcodec._archive.manifest import Bundle, Content, Piece
 from imcodec._archive.sources import open_source
 from imcodec._archive.trial import is_noise
 
 GROUP_BYTES = 32 << 20
 
-_OWN_PART_BYTES = 1 << 20  # a stack of this size is not joined with those of other files
+_OWN_BUNDLE_BYTES = 1 << 20  # a stack of this size is not joined with those of other files
 _SLAB_BYTES = 1 << 16
 _PROBE_BYTES = 1024
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1 << 12, 1 << 17  # that count as noise, or don't, as a whole
@@ -37,7 +37,7 @@ class Input(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """What makes a part's bytes an array of samples. `shape` lacks the first axis, along which the part grows."""
+    """What makes a bundle's bytes an array of samples. `shape` lacks the first axis, along which the bundle grows."""
 
     dtype: np.dtype
     shape: tuple[int, ...]
@@ -67,11 +67,11 @@ class Planner:
     """Gives each content its pieces, and collects the groups."""
 
     def __init__(self, sets_noise_apart: bool) -> None:
-        self.groups: list[list[Part]] = []
+        self.groups: list[list[Bundle]] = []
         self.layouts: list[list[Layout | None]] = []
         self._sets_noise_apart = sets_noise_apart
         self._room = 0
-        self._numbers: dict[Hashable, int] = {}  # of the open group's parts
+        self._numbers: dict[Hashable, int] = {}  # of the open group's bundles
         self._slabs: dict[Hashable, tuple[str, _Slab, Piece]] = {}  # in the open group, by a few of their bytes
 
     def add(self, file: Input) -> None:
@@ -106,10 +106,10 @@ class Planner:
         offsets = itertools.accumulate((length for _, length in slab.runs), initial=whole.offset)
         for (start, length), offset in sorted(zip(slab.runs, offsets, strict=False)):
             self._add_other(content, source, start)
-            content.append(Piece(whole.group, whole.part, offset, length))
+            content.append(Piece(whole.group, whole.bundle, offset, length))
 
     def _place(self, source: BinaryIO, slab: _Slab) -> Piece:
-        """Where a slab's bytes are: at the end of their part, unless the group has the same bytes already."""
+        """Where a slab's bytes are: at the end of their bundle, unless the group has the same bytes already."""
         size = sum(length for _, length in slab.runs)
         key = size, _read(source, slab.runs, size // 2, _PROBE_BYTES)
         if key in self._slabs:
@@ -128,13 +128,13 @@ class Planner:
             self._room, self._numbers, self._slabs = GROUP_BYTES, {}, {}
 
     def _extend(self, key: Hashable, layout: Layout | None, size: int) -> Piece:
-        parts = self.groups[-1]
-        number = self._numbers.setdefault(key, len(parts))
-        if number == len(parts):
-            parts.append(Part(0) if layout is None else Part(0, layout.dtype.str[0] == ">", layout.tile))
+        bundles = self.groups[-1]
+        number = self._numbers.setdefault(key, len(bundles))
+        if number == len(bundles):
+            bundles.append(Bundle(0) if layout is None else Bundle(0, layout.dtype.str[0] == ">", layout.tile))
             self.layouts[-1].append(layout)
-        offset = parts[number].size
-        parts[number] = Part(offset + size, *parts[number][1:])
+        offset = bundles[number].size
+        bundles[number] = Bundle(offset + size, *bundles[number][1:])
         self._room -= size
         return Piece(len(self.groups) - 1, number, offset, size)
 
@@ -150,7 +150,7 @@ def _slabs(samples: Samples, file: Input) -> Iterator[_Slab]:
     if len(shape) == 2 and samples.tile is not None:
         step *= samples.tile[0]
     layout = Layout(samples.dtype, tuple(shape), samples.tile)
-    series = samples.series, file.path if count > 1 and size >= _OWN_PART_BYTES else None
+    series = samples.series, file.path if count > 1 and size >= _OWN_BUNDLE_BYTES else None
     for runs in _cut(samples.runs, size, step * max(_SLAB_BYTES // step, 1)):
         ordered = sorted(runs)
         start, end = ordered[0][0], sum(ordered[-1])

@@ -49,10 +49,10 @@ class Reader:
         """Yield what restores some of the manifest's contents, in their order, as a stage of the `run`."""
         wanted: dict[int, dict[int, range]] = {}
         for content in contents:
-            for group, part, offset, length in content.pieces():
+            for group, bundle, offset, length in content.pieces():
                 spans = wanted.setdefault(group, {})
-                span = spans.get(part, range(offset, offset))
-                spans[part] = range(min(span.start, offset), max(span.stop, offset + length))
+                span = spans.get(bundle, range(offset, offset))
+                spans[bundle] = range(min(span.start, offset), max(span.stop, offset + length))
 
         def decode(group: int, threads: int) -> tuple[int, dict[int, memoryview]]:
             return group, decode_group(self._members, group, self.manifest.groups[group], wanted[group], threads, run)
@@ -87,16 +87,16 @@ class Restorer:
 
     def __init__(self, groups: Iterator[tuple[int, dict[int, memoryview]]], run: Run) -> None:
         self._groups, self._run = groups, run
-        self._group, self._parts = -1, dict[int, memoryview]()
+        self._group, self._bundles = -1, dict[int, memoryview]()
 
     def blocks(self, content: Content) -> Iterator[memoryview]:
         """A content's bytes. They are known to be right only once the iterator has ended without LostContent."""
         digest = hashlib.sha256()
-        for group, part, offset, length in content.pieces():
+        for group, bundle, offset, length in content.pieces():
             while self._group < group:
-                self._parts.clear()
-                self._group, self._parts = next(self._groups)
-            block = self._parts[part][offset : offset + length]
+                self._bundles.clear()
+                self._group, self._bundles = next(self._groups)
+            block = self._bundles[bundle][offset : offset + length]
             if len(block) < length:
                 raise LostContent("it is lost to damage in the archive")
             digest.update(block)

@@ -29,15 +29,15 @@ def is_noise(probe: bytes) -> bool:
     return equal_pairs * _NOISE_VALUES < len(probe) ** 2
 
 
-def estimate_xz_sizes(parts: Sequence[np.ndarray]) -> list[float]:
+def estimate_xz_sizes(bundles: Sequence[np.ndarray]) -> list[float]:
     """The size of each array of bytes, within one xz stream of them all."""
-    fingerprints = [_fingerprints(part) for part in parts]
+    fingerprints = [_fingerprints(bundle) for bundle in bundles]
     _, kinds, counts = np.unique(np.concatenate(fingerprints), return_inverse=True, return_counts=True)
     # Bytes that occur n times are paid for once, so each occurrence bears 1/n of their cost.
     shares = np.split(1 / counts[kinds], np.cumsum([len(some) for some in fingerprints[:-1]], dtype=int))
     return [
-        len(part) * _sampled_ratio(part) * (share.mean() if len(share) else 1)
-        for part, share in zip(parts, shares, strict=True)
+        len(bundle) * _sampled_ratio(bundle) * (share.mean() if len(share) else 1)
+        for bundle, share in zip(bundles, shares, strict=True)
     ]
 
 

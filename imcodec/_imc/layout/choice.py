@@ -21,7 +21,7 @@ MAX_SPAN_BYTES = 64 << 20
 _SPAN_SAMPLES = 1 << 22  # that are decoded for the sake of one frame, unless the frames are very much alike
 _FEW_FRAMES = 4  # so many may be linked, however large they are
 _LEAST_BAND = 64  # rows of a linked tile, before its columns are cut
-_LEAST_WIDE_TILE = 1 << 19  # samples, since the search for the layers of wide ones takes as long in any tile
+_LEAST_WIDE_TILE = 1 << 19  # samples, since choosing the transforms of wide ones takes as long in any tile
 
 _FEWEST_SAMPLES = 1 << 14  # of a stack that is worth a look at its frames
 _SMALL_FRAME = 1 << 12  # samples; a smaller one is not worth a table of levels, or the time of a layer in "fast"

@@ -1,4 +1,4 @@
-"""Small images that between them take every layer. Golden files depend on these values, so they use no libm."""
+"""Small images that between them take every transform. Golden files depend on these values, so they use no libm."""
 
 import numpy as np
 

@@ -35,7 +35,7 @@ class Payload:
     def words(self, count, bits):
         return [int.from_bytes(self.take(bits // 8), "little") for _ in range(count)]
 
-    def layer(self, shape, bits):
+    def transform(self, shape, bits):
         self.kinds += self.head("B")
         assert len(self.kinds) <= 24
         kinds = (
@@ -58,10 +58,10 @@ class Payload:
 
     def linear(self, shape, bits):
         factor, offset = self.head("qq")
-        return [word * factor + offset for word in self.layer(shape, bits)]
+        return [word * factor + offset for word in self.transform(shape, bits)]
 
     def differences(self, shape, bits):
-        (order,), words, channels = self.head("B"), self.layer(shape, bits), shape[2]
+        (order,), words, channels = self.head("B"), self.transform(shape, bits), shape[2]
         assert 1 <= order <= 8
         for _ in range(order):
             for i in range(channels, len(words)):
@@ -71,24 +71,24 @@ class Payload:
     def table(self, shape, bits):
         height, width = self.head("II")
         assert 1 <= height * width <= math.prod(shape)
-        entries = self.layer((height, width, 1), bits)
-        return [entries[index] for index in self.layer(shape, 32)]
+        entries = self.transform((height, width, 1), bits)
+        return [entries[index] for index in self.transform(shape, 32)]
 
     def counts(self, shape, bits):
-        indices = self.layer(shape, 32)
-        return [COUNTS[index] + word for index, word in zip(indices, self.layer(shape, bits), strict=True)]
+        indices = self.transform(shape, 32)
+        return [COUNTS[index] + word for index, word in zip(indices, self.transform(shape, bits), strict=True)]
 
     def multiples(self, shape, bits):
         step, divisor, fill, single, corrected = self.head("ddqBB")
         assert divisor * 2**-120 <= step <= 2**60 and 1 <= divisor <= 2**60 and max(single, corrected) <= 1
         words = []
-        for multiple in self.layer(shape, 32):
+        for multiple in self.transform(shape, 32):
             value = (multiple - (multiple >> 31 << 32)) * step / divisor
             if single:
                 value = float(np.float32(value))
             stored = struct.pack("<f" if bits == 32 else "<d", value)
             words.append(fill if multiple == 2**31 else int.from_bytes(stored, "little"))
-        return map(sum, zip(words, self.layer(shape, bits), strict=True)) if corrected else words
+        return map(sum, zip(words, self.transform(shape, bits), strict=True)) if corrected else words
 
     def bins(self, shape, bits):
         knee, shift, zeros, base, count, *sizes = self.head("HBBqBII")
@@ -97,7 +97,7 @@ class Payload:
         assert knee == 0 or base % 2**shift == 0
         fills, place, escape = self.words(count, bits), Bits(self.take(sizes[0])), Bits(self.take(sizes[1]))
         words, outlier = [], 0
-        for index in self.layer(shape, bits):
+        for index in self.transform(shape, bits):
             key = (base + ((index - count - 1) << shift)) % 2**bits
             if index == 0:
                 outlier = outlier if escape(1) else escape(bits)
@@ -126,12 +126,12 @@ class Payload:
 
 
 def decode_payload(payload, dtype, shape, narrow, kinds=None):
-    """`narrow(payload, shape)` decodes that of a tile of uint16 with 16 bits. `kinds` collects the layers' kinds."""
+    """`narrow(payload, shape)` decodes that of a tile of uint16 with 16 bits. `kinds` collects the kinds met."""
     size, reader = np.dtype(dtype).itemsize, Payload(payload, narrow)
     if size > 2 or payload[0] == 0:
-        words = reader.layer(shape, 8 * size)
+        words = reader.transform(shape, 8 * size)
     else:
-        words = [word >> 31 << 15 | word >> 13 & 0x7FFF for word in reader.layer(shape, 32)]
+        words = [word >> 31 << 15 | word >> 13 & 0x7FFF for word in reader.transform(shape, 32)]
     assert not reader.data
     if kinds is not None:
         kinds += reader.kinds

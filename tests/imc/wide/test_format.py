@@ -9,7 +9,7 @@ import pytest
 
 import imcodec
 from imcodec._imc import tiles
-from imcodec._imc.layout.wide.layers import Layer
+from imcodec._imc.layout.wide.transforms import Transform
 from imcodec._imc.methods import load_method
 from tests.imc.building import encode_tiled, put_together, take_apart
 from tests.imc.wide import reference
@@ -48,11 +48,11 @@ def test_golden_file(name):
     assert encode_case(name) == data
 
 
-def test_the_golden_files_have_every_kind_of_layer():
+def test_the_golden_files_have_every_kind_of_transform():
     kinds = []
     for name, image in CASES.items():
         decode_plainly((GOLDEN / f"{name}.imc").read_bytes(), image, kinds)
-    assert set(kinds) == set(Layer)
+    assert set(kinds) == set(Transform)
 
 
 def test_a_generic_cpu_writes_the_same_bytes():
@@ -60,21 +60,21 @@ def test_a_generic_cpu_writes_the_same_bytes():
     assert run_python(code, NUMBA_CPU_NAME="generic") == digest()
 
 
-def layer(kind, fields="", *head):
+def transform(kind, fields="", *head):
     return struct.pack(f"<B{fields}", kind, *head)
 
 
 def plain(*words):
-    return layer(0, f"{len(words)}I", *words)
+    return transform(0, f"{len(words)}I", *words)
 
 
 def bins(knee=0, shift=0, zeros=0, base=0, fills=0, places=b"", escapes=b""):
-    head = layer(6, "HBBqBII", knee, shift, zeros, base, fills, len(places), len(escapes))
+    head = transform(6, "HBBqBII", knee, shift, zeros, base, fills, len(places), len(escapes))
     return head + bytes(4 * fills) + places + escapes
 
 
 def constant(word):
-    return layer(1, "IBBBi", 7, 0, 0, 0, word)
+    return transform(1, "IBBBi", 7, 0, 0, 0, word)
 
 
 def decode(payload):
@@ -82,24 +82,24 @@ def decode(payload):
     return imcodec.decode(put_together(header, fields, [payload]))
 
 
-def test_layers_may_nest_up_to_the_limit():
-    assert (decode(layer(2, "qq", 1, 1) * 23 + constant(5)) == 28).all()
+def test_transforms_may_nest_up_to_the_limit():
+    assert (decode(transform(2, "qq", 1, 1) * 23 + constant(5)) == 28).all()
 
 
 @pytest.mark.parametrize(
     ("payload", "message"),
     [
-        (plain(1, 2, 3), "ends within a layer"),
+        (plain(1, 2, 3), "ends within a transform"),
         (constant(0) + b"\0", "bytes follow"),
-        (layer(8), "unknown kind 8"),
-        (layer(2, "qq", 1, 1) * 24 + constant(5), "more than 24 layers"),
-        (layer(3, "B", 0) + constant(0), "order 0"),
-        (layer(3, "B", 9) + constant(0), "order 9"),
-        (layer(4, "II", 0, 1), "table of 0 values"),
-        (layer(4, "II", 2**32 - 1, 2**32 - 1), "values for 512 samples"),
-        (layer(4, "II", 1, 2) + plain(7, 8) + constant(2), "beyond its table"),
-        (layer(5, "ddqBB", np.nan, 1, 0, 0, 0) + constant(0), "impossible step"),
-        (layer(5, "ddqBB", 1, 0.5, 0, 0, 0) + constant(0), "impossible step"),
+        (transform(8), "unknown kind 8"),
+        (transform(2, "qq", 1, 1) * 24 + constant(5), "more than 24 transforms"),
+        (transform(3, "B", 0) + constant(0), "order 0"),
+        (transform(3, "B", 9) + constant(0), "order 9"),
+        (transform(4, "II", 0, 1), "table of 0 values"),
+        (transform(4, "II", 2**32 - 1, 2**32 - 1), "values for 512 samples"),
+        (transform(4, "II", 1, 2) + plain(7, 8) + constant(2), "beyond its table"),
+        (transform(5, "ddqBB", np.nan, 1, 0, 0, 0) + constant(0), "impossible step"),
+        (transform(5, "ddqBB", 1, 0.5, 0, 0, 0) + constant(0), "impossible step"),
         (bins(shift=24) + constant(1), "bins are impossible"),
         (bins(shift=1, zeros=2) + constant(1), "bins are impossible"),
         (bins(knee=256) + constant(1), "bins are impossible"),
@@ -108,7 +108,7 @@ def test_layers_may_nest_up_to_the_limit():
         (bins(shift=1, places=bytes(63)) + constant(1), "do not fill their bytes"),
         (bins(shift=1, places=bytes(65)) + constant(1), "do not fill their bytes"),
         (bins(escapes=b"\xff" * 63) + constant(0), "do not fill their bytes"),
-        (layer(7) + constant(17) + constant(0), "beyond its table"),
+        (transform(7) + constant(17) + constant(0), "beyond its table"),
     ],
 )
 def test_a_breach_of_the_format_is_named(payload, message):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from imcodec._imc.layout.wide.decoder import Decoder
-from imcodec._imc.layout.wide.layers import Layer
+from imcodec._imc.layout.wide.transforms import Transform
 from imcodec._imc.layout.wide.words import narrow_halves, widen_halves
 from imcodec._imc.methods import Method, Tick
 
-_PLAIN = bytes([Layer.PLAIN])
+_PLAIN = bytes([Transform.PLAIN])
 
 
 def largest_payload(tile_bytes: int) -> int:

@@ -1,4 +1,4 @@
-"""Reading the layers of a payload, which may be any bytes."""
+"""Reading the transforms of a payload, which may be any bytes."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from imcodec._imc import tiles
 from imcodec._imc.layout.wide import bins
 from imcodec._imc.layout.wide.counts import COUNTS
 from imcodec._imc.layout.wide.differences import MAX_ORDER, sum_differences
-from imcodec._imc.layout.wide.layers import HEADS, MOST_LAYERS, Layer
 from imcodec._imc.layout.wide.multiples import Grid, from_multiples
 from imcodec._imc.layout.wide.table import look_up
+from imcodec._imc.layout.wide.transforms import HEADS, MOST_TRANSFORMS, Transform
 from imcodec._imc.layout.wide.words import to_word
 from imcodec._imc.methods import Method, Tick
 
@@ -17,52 +17,52 @@ from imcodec._imc.methods import Method, Tick
 class Decoder:
     def __init__(self, method: Method, payload: memoryview, tick: Tick) -> None:
         self._method, self._rest, self._tick = method, payload, tick
-        self._layers = 0
+        self._transforms = 0
 
     def decode(self, words: np.ndarray) -> None:
         """Fill an image of words from the whole payload."""
         self._fill(words)
         if len(self._rest):
-            raise CorruptError("bytes follow its last layer")
+            raise CorruptError("bytes follow its last transform")
 
     def _fill(self, words: np.ndarray) -> None:
         if (decoded := self._read(words)) is not words:
             words[...] = decoded
 
     def _read(self, words: np.ndarray) -> np.ndarray:
-        """Decode the next layer into `words` and return them; but a narrow one is returned as uint16."""
-        self._layers += 1
-        if self._layers > MOST_LAYERS:
-            raise CorruptError(f"it has more than {MOST_LAYERS} layers")
-        if (number := self._take(1)[0]) >= len(Layer):
-            raise CorruptError(f"it has a layer of the unknown kind {number}")
-        kind = Layer(number)
+        """Decode the next transform into `words` and return them; but a narrow one is returned as uint16."""
+        self._transforms += 1
+        if self._transforms > MOST_TRANSFORMS:
+            raise CorruptError(f"it has more than {MOST_TRANSFORMS} transforms")
+        if (number := self._take(1)[0]) >= len(Transform):
+            raise CorruptError(f"it has a transform of the unknown kind {number}")
+        kind = Transform(number)
         head = HEADS[kind].unpack(self._take(HEADS[kind].size))
         match kind:
-            case Layer.PLAIN:
+            case Transform.PLAIN:
                 words.reshape(-1)[:] = self._take_words(words.size, words.dtype)
-            case Layer.NARROW:
+            case Transform.NARROW:
                 narrow = np.empty(words.shape, np.uint16)
                 tiles.decode_payload(self._method, self._take(*head), narrow, 16, self._tick)
                 return narrow
-            case Layer.LINEAR:
+            case Transform.LINEAR:
                 self._linear(words, *head)
-            case Layer.DIFFERENCES:
+            case Transform.DIFFERENCES:
                 self._differences(words, *head)
-            case Layer.TABLE:
+            case Transform.TABLE:
                 self._table(words, *head)
-            case Layer.MULTIPLES:
+            case Transform.MULTIPLES:
                 self._multiples(words, *head)
-            case Layer.BINS:
+            case Transform.BINS:
                 self._bins(words, bins.Binning(*head[:4]), *head[4:])
-            case Layer.COUNTS:
+            case Transform.COUNTS:
                 look_up(COUNTS.astype(words.dtype), self._read(_room_for_32_bits(words)), words)
                 words += self._read(np.empty_like(words))
         return words
 
     def _take(self, size: int) -> memoryview:
         if size > len(self._rest):
-            raise CorruptError("its payload ends within a layer")
+            raise CorruptError("its payload ends within a transform")
         taken, self._rest = self._rest[:size], self._rest[size:]
         return taken
 

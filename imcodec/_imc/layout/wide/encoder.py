@@ -1,4 +1,4 @@
-"""Choosing and writing the layers of a payload."""
+"""Choosing and writing the transforms of a payload."""
 
 from typing import Any
 
@@ -10,15 +10,15 @@ from imcodec._imc.layout.wide import bins, table_search
 from imcodec._imc.layout.wide.bin_search import find_bins
 from imcodec._imc.layout.wide.counts import split_counts
 from imcodec._imc.layout.wide.differences import take_differences
-from imcodec._imc.layout.wide.layers import HEADS, MOST_LAYERS, Layer
 from imcodec._imc.layout.wide.multiples import Grid, to_multiples
 from imcodec._imc.layout.wide.step_search import find_factor, find_grid
 from imcodec._imc.layout.wide.survey import Survey, survey
 from imcodec._imc.layout.wide.table import look_up, number_words
+from imcodec._imc.layout.wide.transforms import HEADS, MOST_TRANSFORMS, Transform
 from imcodec._imc.layout.wide.words import as_signed, to_word
 from imcodec._imc.methods import Method, Tick
 
-_FEWEST_WORDS = 9  # that can be worth the heads of layers
+_FEWEST_WORDS = 9  # that can be worth the heads of transforms
 _FEWEST_FOR_A_TRIAL = 1 << 14
 _USES_OF_A_BIN = 16  # on average, that can repay its entry in a table
 _MOST_TRIES = 3  # of factors, tables and differences, one upon the other
@@ -29,7 +29,7 @@ class Encoder:
     def __init__(self, method: Method, tick: Tick, regions: bool) -> None:
         self._method, self._tick, self._regions = method, tick, regions
         self._pieces: list[Any] = []
-        self._layers = 0
+        self._transforms = 0
 
     def encode(self, words: np.ndarray, floats: bool) -> bytes | None:
         """The payload of an image of words, or None if it is better stored plainly."""
@@ -39,11 +39,11 @@ class Encoder:
             self._floats(words)
         else:
             self._integers(words, _MOST_TRIES)
-        plain = self._pieces[0][0] == Layer.PLAIN
-        return None if plain or self._layers > MOST_LAYERS else b"".join(self._pieces)
+        plain = self._pieces[0][0] == Transform.PLAIN
+        return None if plain or self._transforms > MOST_TRANSFORMS else b"".join(self._pieces)
 
-    def _start(self, kind: Layer, *head: float) -> None:
-        self._layers += 1
+    def _start(self, kind: Transform, *head: float) -> None:
+        self._transforms += 1
         self._pieces.append(bytes([kind]) + HEADS[kind].pack(*head))
 
     def _append_words(self, words: np.ndarray) -> None:
@@ -62,7 +62,7 @@ class Encoder:
         return self._multiples(words, match.grid) if match else self._bins(found, _MOST_TRIES - 1)
 
     def _integers(self, words: np.ndarray, tries: int) -> None:
-        """Code words as integers, with at most `tries` of the layers that could follow each other without end."""
+        """Code words as integers, with at most `tries` of the transforms that could follow each other without end."""
         if words.size < _FEWEST_WORDS:
             return self._plain(words)
         found = survey(words, floats=False)
@@ -82,38 +82,38 @@ class Encoder:
         return self._bins(found, tries)
 
     def _plain(self, words: np.ndarray) -> None:
-        self._start(Layer.PLAIN)
+        self._start(Transform.PLAIN)
         self._append_words(words)
 
     def _narrow(self, words: np.ndarray, offset: int = 0) -> None:
         narrow = words.astype(np.uint16, copy=False)
         if offset:
-            self._start(Layer.LINEAR, 1, offset)
+            self._start(Transform.LINEAR, 1, offset)
             narrow -= to_word(offset, narrow.dtype)
         payload = tiles.encode_payload(self._method, narrow, self._tick, self._regions)
-        self._start(Layer.NARROW, len(payload))
+        self._start(Transform.NARROW, len(payload))
         self._pieces.append(payload)
 
     def _factor(self, words: np.ndarray, factor: int, origin: int, tries: int) -> None:
         """An odd factor has an inverse among the words, so even those that it doesn't divide come back."""
-        self._start(Layer.LINEAR, factor, origin)
+        self._start(Transform.LINEAR, factor, origin)
         quotients = words - to_word(origin, words.dtype)
         quotients *= to_word(pow(factor, -1, 1 << 64), words.dtype)
         self._integers(quotients, tries)
 
     def _differences(self, words: np.ndarray, order: int, tries: int) -> None:
-        self._start(Layer.DIFFERENCES, order)
+        self._start(Transform.DIFFERENCES, order)
         self._integers(take_differences(words, order), tries)
 
     def _counts(self, words: np.ndarray) -> None:
         indices, rest = split_counts(words)
-        self._start(Layer.COUNTS)
+        self._start(Transform.COUNTS)
         self._narrow(indices)
         self._integers(rest, 0)
 
     def _multiples(self, words: np.ndarray, grid: Grid) -> None:
         multiples, corrections = to_multiples(words, grid)
-        self._start(Layer.MULTIPLES, *grid, corrections is not None)
+        self._start(Transform.MULTIPLES, *grid, corrections is not None)
         self._integers(multiples, _MOST_TRIES - 1)
         if corrections is not None:
             self._integers(corrections, 0)
@@ -138,7 +138,7 @@ class Encoder:
 
         width = even_share(len(order), max(_TABLE_WIDTH, len(order) // 256))
         height = ceil_divide(len(order), width)
-        self._start(Layer.TABLE, height, width)
+        self._start(Transform.TABLE, height, width)
         image = entries[order.take(np.arange(height * width), mode="clip")].reshape(height, width, 1)
         if image.size < 2 * _FEWEST_WORDS:
             self._plain(image)
@@ -157,7 +157,7 @@ class Encoder:
         streams = bins.split(words, binning, fills, indices)
         if streams is None:
             return self._plain(words)
-        self._start(Layer.BINS, *binning, len(fills), *map(len, streams))
+        self._start(Transform.BINS, *binning, len(fills), *map(len, streams))
         self._append_words(fills)
         self._pieces += [stream.data for stream in streams]
         if order:
@@ -166,7 +166,7 @@ class Encoder:
 
     def _bin_indices(self, indices: np.ndarray, dtype: np.dtype) -> None:
         """The methods expect errors with one peak. Noise that has several gets one if its bins go by frequency."""
-        start, layers = len(self._pieces), self._layers
+        start, transforms = len(self._pieces), self._transforms
         self._narrow(indices)
         size = len(self._pieces[-1])
         if indices.size < _FEWEST_FOR_A_TRIAL or 8 * size <= table_search.histogram_bits(indices):
@@ -178,4 +178,4 @@ class Encoder:
         trial = Encoder(self._method, self._tick, self._regions)
         trial._ordered_table(np.arange(len(hits), dtype=dtype), order, indices.astype(np.uint32), 0)
         if sum(map(len, trial._pieces)) < size:
-            self._pieces[start:], self._layers = trial._pieces, layers + trial._layers
+            self._pieces[start:], self._transforms = trial._pieces, transforms + trial._transforms
