@@ -6,7 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from imcodec._core.division import largest_divisor
+from imcodec._core.axes import default_axes
+from imcodec._core.division import ceil_divide, largest_divisor
 from imcodec._core.errors import InputError
 from imcodec._core.metadata import Metadata
 from imcodec._core.samples import Samples
@@ -20,6 +21,7 @@ from imcodec._imc.writer import check_limits, encode_records, make_header, seal_
 # The layout is chosen from the first steps: as many as take this memory, within these limits.
 _FIRST_BYTES = 4 << 20
 _FEWEST_FIRST_STEPS, _MOST_FIRST_STEPS = 8, 1024
+_WORTH_TWO_TILES = 1 << 17  # samples
 
 
 class Target(Protocol):
@@ -85,7 +87,10 @@ class ImcStackWriter:
         if self._waiting:
             frames = self._room[: self._waiting]
             if not self._chosen:
-                self._choose(Samples(frames, header.axes, header.dtype, header.bits), self._waiting)
+                # Programs that name no axes count on it that a stack with a cut end still gives its first frames.
+                halved = header.axes == default_axes(4) and frames.size >= _WORTH_TWO_TILES
+                length = ceil_divide(len(frames), 2) if halved else len(frames)
+                self._choose(Samples(frames[:length], header.axes, header.dtype, header.bits), length)
             self._write_tiles(frames, workers)
         self._target.write_at(self._ends[-1], pack_index(self._ends))
 

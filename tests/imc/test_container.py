@@ -141,6 +141,16 @@ def test_a_stack_streams_in_the_memory_of_a_few_tiles(tmp_path):
     assert peak < 40 << 20  # half of the stack
 
 
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_short_stack_with_a_cut_end_keeps_its_first_frame(count):
+    frames = np.stack([np.roll(make_image((300, 400), 12), step) for step in range(count)])[..., None]
+    with imcodec.StackWriter(file := io.BytesIO()) as writer:
+        for frame in frames:
+            writer.write(frame)
+    assert_same(imcodec.decode(file.getvalue()), frames)
+    assert_same(imcodec.salvage(file.getvalue()[:-500])[0][0], frames[0])
+
+
 def test_an_unlike_frame_is_refused_and_the_stack_goes_on():
     with imcodec.StackWriter(file := io.BytesIO()) as writer:
         writer.write(STACK[0])
