@@ -172,7 +172,7 @@ class Conversion:
         lost, unmet = losses(self._picture, found), self._unmet_options(existing)
         if not lost and not unmet:
             return None
-        if "method" not in unmet:
+        if not unmet.keys() & {"method", "axes"}:
             import tempfile  # slow to import, and seldom needed
 
             with tempfile.TemporaryFile() as trial:
@@ -181,7 +181,10 @@ class Conversion:
             lost = [name for name in lost if name not in unavoidable]
             unmet = {name: value for name, value in unmet.items() if (name, value) not in implied.items()}
         reasons = itertools.chain(
-            (f"its {name.replace('_', ' ')} is {value}" for name, value in unmet.items()),
+            (
+                f"its {name.replace('_', ' ')} {'are' if name == 'axes' else 'is'} {value}"
+                for name, value in unmet.items()
+            ),
             (f"it lacks the source's {name}" for name in lost),
         )
         return next(reasons, None)
@@ -193,6 +196,8 @@ class Conversion:
         target.seek(0)
         info = imcodec.info(target)
         asked = {"near": 0, "point_transform": 0, **self._request.options}
+        if self._request.axes is not None and info.format == "imc":
+            asked["axes"] = self._request.axes
         return {name: getattr(info, name) for name, value in asked.items() if getattr(info, name) != value}
 
     def _notes(self, target: Picture) -> list[str]:

@@ -195,3 +195,10 @@ def test_flags_may_stand_between_names(cli):
     cli("convert", "--to", "imc", "--", "-c.png", "out")
     assert tree("out") == ["-c.imc", "a.imc", "b.imc"]
     assert cli("verify", "out/a.imc", "-j", 1, "out/b.imc").out.count("OK") == 2
+
+
+def test_a_target_with_other_axes_is_not_done(cli):
+    np.save("a.npy", np.zeros((3, 4, 5), np.float32))
+    cli("convert", "a.npy", "out/", "--to", "imc", "--axes", "zyx")
+    assert "1 already done" in cli("convert", "a.npy", "out/", "--to", "imc", "--axes", "ZYX").err
+    assert "its axes are zyx" in cli("convert", "a.npy", "out/", "--to", "imc", "--axes", "tyx", status=1).err

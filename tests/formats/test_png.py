@@ -125,6 +125,8 @@ def test_bad_image_data_are_refused(change):
         (lambda: with_rows(lambda data: data + b"spare"), "more image data"),
         (lambda: with_rows(lambda data: data[:-4]), "lack their checksum"),
         (lambda: with_rows(bytes)[:-12], "lacks its IEND"),
+        (lambda: with_rows(bytes)[:-14], "lacks its IEND"),
+        (lambda: with_chunks([(b"acTL", struct.pack(">II", 2, 0))]), "an animation without frames"),
         (lambda: with_rows(bytes)[:-1] + b"?", "IEND chunk is damaged"),
         (lambda: with_rows(bytes) + b"a second file", "13 bytes after"),
         (lambda: with_chunks([(b"tEXt", b"key\0value")]).replace(b"value", b"other"), "damaged tEXt"),

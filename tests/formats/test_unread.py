@@ -22,6 +22,8 @@ NIFTI = bytes(344) + b"n+1\0" + bytes(20)
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"PF\n1 1\n-1.0\n" + bytes(12), "colour PFM"),
         (b"NRRD0004\n", "NRRD"),
+        (b"id=ImageMagick version=1.0\n", "MIFF"),
+        (b"# vtk DataFile Version 3.0\nCT\nBINARY\nDATASET STRUCTURED_POINTS\n", "VTK"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

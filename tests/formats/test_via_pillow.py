@@ -122,3 +122,13 @@ def test_16_bit_grey_jpeg_2000_is_exact():
     image = make_image((32, 32), 16, "noise")
     assert_same(read(imagecodecs.jpeg2k_encode(image, reversible=True)).array(), image)
     assert_same(imagecodecs.jpeg2k_decode(through(npy_bytes(image), ".jp2")), image)
+
+
+def test_a_bitmap_without_its_file_header_is_not_taken_for_bare_dicom():
+    image = make_image((16, 16, 3))
+    assert_same(read(pillow_bytes(Image.fromarray(image), "DIB")).array(), image)
+
+
+def test_floats_return_to_pfm():
+    data = pillow_bytes(Image.fromarray(np.array([[-0.0, np.nan], [1e-40, 2.5]], np.float32)), "PPM")
+    assert through(data, ".imc", ".pfm") == data

@@ -386,3 +386,12 @@ def test_saving_over_the_open_file(tmp_path):
 def test_a_method_of_the_other_format_is_refused(format, method):
     with pytest.raises(imcodec.InputError, match="method"):
         saved(make("L")[0], format, method=method)
+
+
+@pytest.mark.parametrize("where", ["field", "our text"])
+def test_a_location_that_was_removed_is_not_back_after_pickling(where):
+    image = located(where)
+    del image.getexif()[GPS]
+    twin = pickle.loads(pickle.dumps(image))
+    assert dict(twin.getexif()) == dict(opened(saved(twin, "IMC")).getexif()) == {271: "Maker"}
+    assert not twin.text

@@ -49,6 +49,8 @@ def _starts_with_elements(head: bytes, order: Literal["little", "big"]) -> bool:
             evidence += 1
             if order == "big" or 1 << 16 <= length < 0xFFFFFFFF:
                 return False
+        if previous < 0 and (length != 4 if tag == group << 16 else length % 2 and length != 0xFFFFFFFF):
+            return False  # a group's length takes 4 bytes and any other value an even number, unlike a bitmap's header
         position, previous = position + size + (0 if length == 0xFFFFFFFF else length), tag
     return evidence > 1
 

@@ -59,13 +59,13 @@ def animate(still: Picture, header: Header, chunks: list[Chunk]) -> Picture:
     """The stack of a file with chunks of an animation, from the picture of its default image."""
     frames, poster = _frames(header, chunks)
     announced, plays = struct.unpack(">II", dict(chunks).get(b"acTL", bytes(8)))
-    if announced != (count := len(frames) - poster):
+    if not (count := len(frames) - poster):
+        return still.losing("an animation without frames")
+    if announced != count:
         mismatch = f"the animated PNG has {count} frames where it announces {announced}"
         if count < announced:
             raise CorruptError(mismatch)
         still = still.noting(mismatch)
-    if not count:
-        return still.losing("an animation without frames")
     palette, transparent = still.metadata.palette, still.metadata.transparent
     layered = any(
         frame.blended or (before.disposal != _KEEP and (frame.width, frame.height) != header[:2])

@@ -30,7 +30,10 @@ def split(data: bytes) -> Contents:
     while (head := _HEAD.match(data, position)) and head[2] != b"IEND":
         kind, end = head[2], position + _FRAMING + int.from_bytes(head[1])
         if end > len(data):
-            if kind in _OF_SAMPLES:
+            if kind == b"IDAT" and end - 4 <= len(data):  # only its CRC is cut, and zlib has a checksum of its own
+                contents.chunks.append((kind, data[head.end() : end - 4]))
+                position = len(data)
+            elif kind in _OF_SAMPLES:
                 raise TruncatedError(f"the PNG file is cut short within its {kind.decode()} chunk")
             break
         content = data[head.end() : end - 4]

@@ -1,9 +1,11 @@
 """What the samples of a page mean. Where Metadata has no field for it, it is text under a key from `text_keys`."""
 
+import re
 import struct
 from typing import Any
 
 import numpy as np
+import tifffile
 
 from imcodec._core.errors import CorruptError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
@@ -94,6 +96,8 @@ def page_options(picture: Picture, dtype: np.dtype) -> dict[str, Any]:
     """The keywords of `TiffWriter.write` that say what samples of `dtype` mean."""
     metadata, text = picture.metadata, picture.metadata.text
     color = color_of(picture) if color_of(picture) in _PHOTOMETRICS else "unspecified"
+    if picture.channels >= 3 and tifffile.TIFF.PHOTOMETRIC_SAMPLES.get(_stated_code(metadata)) == 3:
+        color = "rgb"  # it stands in until `with_meaning`, so that no colour is counted as an extra sample
     options: dict[str, Any] = {"photometric": _PHOTOMETRICS.get(color, _PHOTOMETRICS["gray"])}
     if metadata.palette is not None:
         scale = {"256": 256, "1": 1}.get(text.get(_COLOR_MAP_SCALE, ""), _BYTE_TO_WORD)
@@ -116,8 +120,12 @@ def with_meaning(tags: ifd.Directory, metadata: Metadata, order: str) -> ifd.Dir
     """A page's tags with a meaning that tifffile doesn't write, such as a sensor's mosaic, and no rival palette."""
     if metadata.palette is not None:
         return {code: entry for code, entry in tags.items() if code != _COLOR_MAP_TAG}
+    code = _stated_code(metadata)
+    return tags | {_PHOTOMETRIC_TAG: ifd.Entry(ifd.SHORT, struct.pack(f"{order}H", code))} if code else tags
+
+
+def _stated_code(metadata: Metadata) -> int:
+    """The PhotometricInterpretation for which Metadata has no name, or 0."""
     stated = metadata.text.get(PHOTOMETRIC, "")
-    is_code = stated.isascii() and stated.isdigit() and len(stated) <= 5 and int(stated) < 1 << 16
-    if metadata.color != "unspecified" or not is_code or int(stated) in _PHOTOMETRICS.values():
-        return tags
-    return tags | {_PHOTOMETRIC_TAG: ifd.Entry(ifd.SHORT, struct.pack(f"{order}H", int(stated)))}
+    code = int(stated) if metadata.color == "unspecified" and re.fullmatch("[0-9]{1,5}", stated) else 0
+    return code if code < 1 << 16 and code not in _PHOTOMETRICS.values() else 0

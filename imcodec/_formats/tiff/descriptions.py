@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from imcodec._core.axes import are_valid
 from imcodec._formats import ifd
 from imcodec._formats.picture import Dimensions, Picture, decode_text, some_of
 from imcodec._formats.text_keys import SECOND_DESCRIPTION, SPELLING, STACK_DESCRIPTION
@@ -79,6 +80,15 @@ def of_shape(dimensions: Dimensions) -> bytes:
 def is_only_shape(data: bytes) -> bool:
     """Whether a description is tifffile's, and says nothing but a shape and its axes."""
     return _json_fields(data).keys() in ({"shape"}, {"shape", "axes"})
+
+
+def stated_dimensions(text: Mapping[str, str]) -> Dimensions | None:
+    """Those in tifffile's description of the stack, if it has valid ones."""
+    match _json_fields(text.get(STACK_DESCRIPTION, "").encode()):
+        case {"shape": [*shape], "axes": str(axes)} if all(type(length) is int for length in shape):
+            if are_valid(axes.lower()) and len(axes) == len(shape):
+                return Dimensions(tuple(shape), axes.lower())
+    return None
 
 
 def is_implied(data: bytes, dimensions: Dimensions) -> bool:

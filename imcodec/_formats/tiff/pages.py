@@ -12,7 +12,7 @@ from imcodec._formats.picture import library_errors
 
 _SUB_DIRECTORIES_TAG = 330
 _SLIDE_KINDS = ("svs", "qpi", "scn", "bif", "ndpi", "philips")
-_THUMBNAIL_SCALE = 4  # an unmarked page of the image's proportions must be so many times smaller to pass for one
+_THUMBNAIL_SCALE = 4  # an unmarked page must be so many times smaller both ways to pass for one
 
 
 class Page(NamedTuple):
@@ -140,18 +140,19 @@ def _kind(page: Page, main: Page, is_slide: bool) -> str:
         return "reduced"  # some writers mark every page so
     if page.is_mask and not main.is_mask:
         return "mask"
-    if _area(page) < _area(main) and (is_slide or _is_scaled_down(page, main)):
+    if _area(page) < _area(main) and (is_slide or _is_companion(page, main)):
         return "smaller"
     return "image"
 
 
-def _is_scaled_down(page: Page, main: Page) -> bool:
-    """Whether an unmarked page is placed and proportioned like a thumbnail or a level of a pyramid."""
+def _is_companion(page: Page, main: Page) -> bool:
+    """Whether an unmarked smaller page is like a thumbnail, a label or a level of a pyramid."""
     (width, height), (full_width, full_height) = ((key.imagewidth, key.imagelength) for key in (page.key, main.key))
     proportional = abs(width * full_height - height * full_width) < max(full_width, full_height)  # but for rounding
-    return (
-        proportional and width > 0 and (page.is_nested or main.key.is_tiled or width * _THUMBNAIL_SCALE <= full_width)
-    )
+    is_tiny = width * _THUMBNAIL_SCALE <= full_width and (proportional or height * _THUMBNAIL_SCALE <= full_height)
+    is_level = proportional and (page.is_nested or main.key.is_tiled)
+    is_label = main.key.is_tiled and bool(main.key.subifds) and not page.key.subifds  # as in an OME-TIFF slide
+    return width > 0 and (is_tiny or is_level or is_label)
 
 
 def sizes(pages: Sequence[Page]) -> list[str]:

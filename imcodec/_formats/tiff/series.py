@@ -13,6 +13,7 @@ from imcodec._core.axes import check_axes
 from imcodec._core.errors import Error, InputError
 from imcodec._formats.picture import Dimensions, Picture, library_errors, shape_of
 from imcodec._formats.text_keys import SPELLING
+from imcodec._formats.tiff import descriptions
 from imcodec._formats.tiff.pages import Contents, Page
 
 _ROWS = f"{SPELLING}tiff rows"  # present if each row of the array was a page
@@ -46,9 +47,7 @@ def _most_planes(xml: str) -> float:
 def promised_frames(contents: Contents, series: Sequence[Any]) -> dict[int, int]:
     """The number of frames of each page that stands for a whole stack, by the page's offset."""
     promised = {one.keyframe.offset: one.size // one.keyframe.size for one in series if one.is_truncated and one.size}
-    if (
-        len(contents.pages) == 1 and not promised
-    ):  # tifffile disregards ImageJ's description of a file that is cut short
+    if len(contents.pages) == 1 and not promised:  # tifffile disregards ImageJ's description if the file is cut short
         with contextlib.suppress(Error), library_errors("TIFF"):
             promised[contents.pages[0].key.offset] = int((contents.tiff.imagej_metadata or {}).get("images", 1))
     return promised
@@ -122,6 +121,16 @@ def _rows_joined(stack: Picture, dimensions: Dimensions) -> Picture:
 
     joined = stack.replace(shape=dimensions.stack_shape, dimensions=dimensions, read=read)
     return joined.with_metadata(color="unspecified").with_text({_ROWS: "pages"})
+
+
+def as_described(picture: Picture) -> Picture:
+    """Frames that their description calls the rows of an array, joined as they will be when they are read back."""
+    stated = descriptions.stated_dimensions(picture.metadata.text)
+    if stated is None or picture.dimensions is not None or picture.metadata.palette is not None:
+        return picture
+    rows, *row = stated.plane
+    are_rows = rows > 1 and picture.shape == (math.prod(stated.leading) * rows, *row, 1)
+    return _rows_joined(picture, stated) if are_rows else picture
 
 
 def as_pages(picture: Picture) -> Picture:

@@ -25,7 +25,7 @@ def adapt(picture: Picture, suffix: str) -> Picture:
             picture = apply_palette(picture, "a TIFF palette is RGB with no transparency")
     if picture.channels > MOST_CHANNELS:
         raise UnsupportedError(f"TIFF cannot hold an image of {picture.channels} channels; use .imc or .npy")
-    picture = descriptions.with_shape_as_spelling(planar.from_mark(picture))
+    picture = descriptions.with_shape_as_spelling(series.as_described(planar.from_mark(picture)))
     return tags.adapt(picture).noting(*descriptions.cautions(picture.metadata.text))
 
 

@@ -129,6 +129,8 @@ def adapt(picture: Picture, suffix: str) -> Picture:
     name = check_target(suffix)
     if name not in _ANIMATED:
         require_one_frame(picture, name)
+    if suffix == ".pfm" and picture.dtype == np.float32:
+        return picture
     require_unsigned(picture, name)
     palette = picture.metadata.palette
     bits = picture.bits if palette is None else 8 * palette.itemsize

@@ -48,9 +48,8 @@ def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) 
     image.load()  # the mode and `info` may change on loading
     samples = _samples(image)
     overrides = dict(overrides or {})
-    if "exif" not in overrides and (edited := _edited_exif(image)) is not None:
-        overrides["exif"] = edited
-    text = _text(image, overrides)
+    overrides |= {} if "exif" in overrides else edits(image)
+    text = text_of(image, overrides)
     info = {key: value for key, value in image.info.items() if key not in text or not isinstance(value, str)}
     # After `copy` or `convert`, a PNG's text is only in `info`. And Pillow gives a TIFF without resolution 1 dpi.
     for key in ("dpi", "aspect"):
@@ -72,14 +71,14 @@ def from_pillow(image: Image.Image, overrides: Mapping[str, Any] | None = None) 
     return samples, full_bits(samples.dtype), metadata
 
 
-def _edited_exif(image: Image.Image) -> Image.Exif | None:
-    """The result of `getexif`, if it has been changed. Pillow leaves the old data in `info`."""
+def edits(image: Image.Image) -> dict[str, Any]:
+    """The entry of `info` for the result of `getexif`, if that has been changed. Pillow leaves the old one there."""
     exif = getattr(image, "_exif", None)
     if exif is None or not image.info.keys() & {"exif", _RAW_EXIF_KEY}:
-        return None
+        return {}
     untouched = Image.new("1", (0, 0))
     untouched.info = image.info
-    return None if _exif_values(exif) == _exif_values(untouched.getexif()) else exif
+    return {} if _exif_values(exif) == _exif_values(untouched.getexif()) else {"exif": exif.tobytes() if exif else b""}
 
 
 def _exif_values(exif: Image.Exif) -> str:
@@ -88,7 +87,7 @@ def _exif_values(exif: Image.Exif) -> str:
     return repr([[(int(code), tags[code]) for code in sorted(tags)] for tags in directories])
 
 
-def _text(image: Image.Image, overrides: Mapping[str, Any]) -> dict[str, str]:
+def text_of(image: Image.Image, overrides: Mapping[str, Any]) -> dict[str, str]:
     """The image's text, less any copy of EXIF or XMP data that have been replaced, or removed from `info`."""
     text = getattr(image, "text", None)
     if text is None:  # a PNG that has been pickled has it only in `info`

@@ -12,7 +12,15 @@ from imcodec._api.reading import read_group
 from imcodec._api.sniffing import IMC_MAGIC, is_jpeg_ls
 from imcodec._core.atomic import atomic_write
 from imcodec._core.samples import full_bits
-from imcodec._formats.via_pillow.images import pillow_info, pillow_mode, pillow_palette, raw_pixels
+from imcodec._formats.via_pillow.images import (
+    INFO_KEYS,
+    edits,
+    pillow_info,
+    pillow_mode,
+    pillow_palette,
+    raw_pixels,
+    text_of,
+)
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 
@@ -116,7 +124,11 @@ class _ImageFile(ImageFile.ImageFile):
             self.fp = self.fp and self._fp
 
     def __getstate__(self) -> list[Any]:
-        return [*super().__getstate__(), (self.text, self.stored_metadata)]
+        """With any edit of the EXIF data, or a location that was removed would be back in the copy."""
+        (info, *rest), edited = super().__getstate__(), edits(self)
+        text = text_of(self, edited)
+        info = {key: value for key, value in info.items() if key in text or key not in self.text or key in INFO_KEYS}
+        return [info | edited, *rest, (text, self.stored_metadata)]
 
     def __setstate__(self, state: list[Any]) -> None:
         is_whole = isinstance(state[-1], tuple)  # the first release pickled only Pillow's part

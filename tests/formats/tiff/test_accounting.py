@@ -117,3 +117,18 @@ def test_channels_that_tifffile_would_leave_unfilled_are_refused(code, value):
         tiff.pages[0].tags[code].overwrite(value)
     with pytest.raises(imcodec.CorruptError):
         read(buffer.getvalue())
+
+
+def test_an_unmarked_thumbnail_of_other_proportions_is_named():
+    assert "thumbnails, labels or pyramid levels (8x8)" in archived(
+        pages_bytes((IMAGE, {}), (make_image((8, 8, 3)), {}))
+    )
+
+
+def test_the_label_of_an_ome_slide_is_named():
+    tiled = {"tile": (16, 16), "metadata": {}}
+    pages = (IMAGE, {**tiled, "subifds": 1}), (IMAGE[::2, ::2], {**tiled, "subfiletype": 1})
+    data = pages_bytes(*pages, (make_image((10, 30, 3)), {"metadata": {"Name": "label"}}), ome=True)
+    stored, notes = convert(data, ".imc")
+    assert "labels or pyramid levels (30x10)" in notes
+    assert_same(opened(convert(stored, ".tif")[0]).asarray(), IMAGE)

@@ -295,3 +295,19 @@ def test_no_predictor_is_written_since_older_imagej_ignores_it():
 def test_a_band_that_a_viewer_would_take_for_alpha_is_named(suffix):
     data = tiff_bytes(make_image((4, 5, 4)), photometric="rgb", extrasamples=["unspecified"])
     assert "last channel is not alpha" in convert(data, suffix)[1]
+
+
+@pytest.mark.parametrize("photometric", ["icclab", "itulab", "linear_raw"])
+@pytest.mark.parametrize("extras", [(), (0,), (2,)])
+def test_colours_without_a_name_of_ours_gain_no_extra_samples(photometric, extras):
+    data = tiff_bytes(make_image((4, 5, 3 + len(extras))), photometric=photometric, extrasamples=extras)
+    before, after = (opened(file).pages[0] for file in (data, through(data, ".imc", ".tif")))
+    assert (after.photometric, after.extrasamples) == (before.photometric, extras)
+
+
+def test_rows_that_were_archived_as_frames_return_as_their_array():
+    array = make_image((4, 5, 6))
+    text = {"tiff:ImageDescription": '{"shape": [4, 5, 6], "axes": "YXC"}'}
+    returned = opened(through(imcodec.encode(array[..., None], "fast", metadata=imcodec.Metadata(text=text)), ".tif"))
+    assert (returned.series[0].axes, len(returned.pages)) == ("YXC", 4)
+    assert_same(returned.asarray(), array)
