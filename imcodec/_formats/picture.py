@@ -144,13 +144,6 @@ class Picture:
             return np.ascontiguousarray(frame, self.dtype).reshape(self.shape)
         return np.fromiter(self.frames(), np.dtype((self.dtype, self.frame_shape)), self.count)
 
-    def whole(self) -> np.ndarray:
-        """All the samples, in the shape of the file's own array."""
-        samples = self.array()
-        if self.is_planar:
-            samples = np.ascontiguousarray(np.moveaxis(samples, -1, -3))
-        return samples if self.dimensions is None else samples.reshape(self.dimensions.shape)
-
     def replace(self, **changes: Any) -> "Picture":
         """A copy with other fields. The dimensions follow a new number of channels, and no other change of shape."""
         new, old = dataclasses.replace(self, **changes), self.dimensions

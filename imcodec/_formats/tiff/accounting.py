@@ -1,16 +1,21 @@
 """What a file holds beyond the pages that are converted and the tags that can be copied."""
 
 import bisect
+import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import BinaryIO
 
+from imcodec._core.errors import CorruptError
 from imcodec._formats import ifd
 from imcodec._formats.picture import some_of
 from imcodec._formats.tiff import colors, descriptions, tags
 from imcodec._formats.tiff.pages import Contents, Page, sizes
 
 _FIRST_PRIVATE_TAG = 32768
+_PLACE_TAGS = (273, 324)  # the offsets of strips and of tiles
+_LEAST_DIRECTORY = 64  # bytes
+_MOST_REPLACED = 8  # gaps to try as directories, since each try may read as much as the file holds
 _BYTES_AT_ONCE = 1 << 20
 _ALIGNMENT = 16  # the most padding that we expect before a block
 # Zeros, one byte that aligns the next, or the header that Pillow leaves before each page that it appends.
@@ -28,6 +33,7 @@ class Account:
             if not page.is_empty:
                 taken += _sample_ranges(page, pageless_frames.get(page.library.offset, 0))
         self._in_order = sorted(contents.pages, key=_offset)
+        taken += _replaced_directories(file, contents, [*_gaps(taken, contents.reader.size)])
         gaps = _gaps(taken, contents.reader.size)
         self._gaps = [gap for gap in gaps if not (_is_padding(file, gap) or self._repeats_values(file, gap))]
 
@@ -75,7 +81,7 @@ class Account:
         if self._contents.loops:
             yield "a link from its last page back to an earlier one"
         if self._gaps:
-            places = some_of([f"{gap.start:,}" for gap in self._gaps])
+            places = some_of([str(gap.start) for gap in self._gaps])
             size = sum(map(len, self._gaps))
             yield f"{size:,} bytes outside its tags and samples, such as a maker's block (at {places})"
 
@@ -105,6 +111,23 @@ def _sample_ranges(page: Page, pageless_frames: int) -> Iterator[tuple[int, int]
     yield from ((int(offset), int(offset + count)) for offset, count in zip(offsets, counts, strict=False))
     if offsets and offsets[0] and page.key.is_contiguous:
         yield int(offsets[0]), int(offsets[0]) + page.key.nbytes * (1 + pageless_frames)
+
+
+def _replaced_directories(file: BinaryIO, contents: Contents, gaps: list[range]) -> list[tuple[int, int]]:
+    """libtiff writes a directory anew when a tag changes. The old one still names the same samples, or none yet."""
+
+    def place(found: ifd.Found) -> bytes:
+        entries = (found.tags.get(code) for code in _PLACE_TAGS)
+        return b"".join(entry.data for entry in entries if isinstance(entry, ifd.Entry))
+
+    places, pieces = {place(page.directory) for page in contents.pages}, list[tuple[int, int]]()
+    for gap in [gap for gap in gaps if len(gap) >= _LEAST_DIRECTORY][:_MOST_REPLACED]:
+        with contextlib.suppress(CorruptError):
+            reader = ifd.DirectoryReader(file)
+            found = reader.read(gap.start + gap.start % 2)
+            if not found.dropped and (old := place(found)) and (old in places or not any(old)):
+                pieces += reader.pieces
+    return pieces
 
 
 def _gaps(taken: Iterable[tuple[int, int]], size: int) -> Iterator[range]:

@@ -85,7 +85,7 @@ class _Source:
         )
         each = [first, *map(self._account.copied_tags, pages[1:])]
         picture = tags.with_later_pages(picture, list(zip(each, map(self._frames, pages), strict=True)), self._order)
-        return self._with_losses(picture, pages, first)
+        return self._completed(picture, pages, first)
 
     def frame(self, number: int) -> Picture:
         """Frames are counted through all pages with samples but those that are marked as reduced."""
@@ -107,9 +107,12 @@ class _Source:
         absent = [code for code, entry in first.items() if code not in own and not tags.is_incidental(code, entry)]
         picture = picture.losing(*tags.tag_names("tags that only its first page has", absent))
         picture = picture.noting(*([f"the file is cut short or damaged: {self._missing}"] if self._missing else []))
-        return self._with_losses(picture, [page], own)
+        return self._completed(picture, [page], own)
 
-    def _with_losses(self, picture: Picture, pages: Sequence[Page], kept: ifd.Directory) -> Picture:
+    def _completed(self, picture: Picture, pages: Sequence[Page], kept: ifd.Directory) -> Picture:
+        """The picture of these pages, with what they lack and what the file has besides."""
+        if not any(page.directory.tags.keys() & tags.RESOLUTION_TAGS for page in pages):
+            picture = picture.with_text({tags.NO_RESOLUTION: "none"})
         first = self._contents.pages[0]  # whose tags may speak for the whole file
         return picture.losing(*self._account.left_out(self._kinds, pages, kept), *self._account.losses([first, *pages]))
 

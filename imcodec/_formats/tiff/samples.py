@@ -1,16 +1,18 @@
 """The samples of one page, as they are stored."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import tifffile
 
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.samples import full_bits
 from imcodec._formats import ifd
 from imcodec._formats.adapting import without_default_color
-from imcodec._formats.picture import Context, Picture, sample_type, shape_of
+from imcodec._formats.picture import PACK_HINT, Context, Picture, sample_type, shape_of
 from imcodec._formats.tiff import colors
 from imcodec._formats.tiff.errors import tifffile_errors
 from imcodec._formats.tiff.pages import Page
@@ -18,6 +20,7 @@ from imcodec._formats.tiff.tags import tag_name
 
 MOST_CHANNELS = 65535
 
+_NO_DATA_TAG = 42113
 _BYTE_COUNT_TAGS = {279, 325, 514}
 _INESSENTIAL_STORAGE_TAGS = {288, 289, 330}  # free space, and nested directories
 
@@ -31,6 +34,9 @@ def page_picture(page: Page, context: Context, pageless_frames: int = 0) -> Pict
     key = page.key
     _check(page)
     context.admit(key.nbytes)
+    if key.dtype.kind != "b" and isinstance(no_data := key.tags.valueof(_NO_DATA_TAG), str):
+        with contextlib.suppress(ValueError, OverflowError), np.errstate(over="ignore"):
+            key.nodata = key.dtype.type(no_data)  # tifffile takes 32767 in int16, or the least float, for 0
     metadata = colors.from_page(key)
     dtype = np.dtype(np.uint8) if metadata.palette is not None and key.dtype.kind == "b" else sample_type(key.dtype)
 
@@ -68,7 +74,10 @@ def _check(page: Page) -> None:
         raise CorruptError("the TIFF file doesn't say how long its strips or tiles are")
     if not offsets or len(offsets) != len(counts) or (len(offsets) < math.prod(key.chunked) and not key.is_contiguous):
         raise CorruptError("the TIFF file lacks some of its strips or tiles")
-    if max(map(sum, zip(offsets, counts, strict=True))) > page.library.parent.filehandle.size:
+    end = max(map(sum, zip(offsets, counts, strict=True)))
+    if key.is_contiguous:  # some writers count too many bytes, which nothing needs
+        end = min(end, offsets[0] + key.nbytes)
+    if end > page.library.parent.filehandle.size:
         raise TruncatedError("the TIFF file is cut short within its samples")
 
 
@@ -87,7 +96,23 @@ def _decode(page: Any, context: Context) -> np.ndarray:
             return np.full(key.shaped, key.nodata, key.dtype)
         if key.is_tiled:
             context.admit(math.prod(key.chunks) * key.dtype.itemsize)
-        return page.asarray(squeeze=False, maxworkers=context.threads)
+        samples = page.asarray(squeeze=False, maxworkers=context.threads)
+        if key.compression == tifffile.COMPRESSION.LERC and key.dtype.kind == "f":
+            _restore_nans(page, samples)
+        return samples
+
+
+def _restore_nans(page: Any, samples: np.ndarray) -> None:
+    """LERC codes NaN in a mask beside the samples, where tifffile reads zero."""
+    from imagecodecs import lerc_decode
+
+    for data, index in page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts):
+        if data and (valid := lerc_decode(data, masks=True)[1]) is not None:
+            if valid.ndim != 2:
+                raise UnsupportedError(f"LERC with other NaN in each interleaved band cannot be read; {PACK_HINT}")
+            plane, depth, top, left, _ = page.keyframe.decode(None, index)[1]
+            area = samples[plane, depth, top : top + valid.shape[0], left : left + valid.shape[1]]
+            area[~valid[: area.shape[0], : area.shape[1]]] = np.nan
 
 
 def _plain_frame(page: Any, frame: int) -> np.ndarray:

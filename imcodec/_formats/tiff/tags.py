@@ -20,7 +20,7 @@ from imcodec._core.metadata import Metadata
 from imcodec._formats import ifd
 from imcodec._formats.metadata_losses import lost_metadata, text_name
 from imcodec._formats.picture import Dimensions, Picture, some_of
-from imcodec._formats.text_keys import INCIDENTAL_TAGS, LATER_PAGES
+from imcodec._formats.text_keys import INCIDENTAL_TAGS, LATER_PAGES, SPELLING
 from imcodec._formats.tiff import descriptions, tag_records
 
 RESOLUTION_TAGS = _X_TAG, _Y_TAG, _UNIT_TAG = 282, 283, 296
@@ -29,6 +29,8 @@ _SUBFILE_TAGS = (254, 255)
 _TAGS_OF_EVERY_PAGE = (*_SUBFILE_TAGS, _ORIENTATION_TAG, *RESOLUTION_TAGS, _ICC_TAG)
 # Known to hold places in their file: GlobalParametersIFD, and those of Olympus, MetaMorph, Zeiss, TVIPS and Hamamatsu.
 OFFSET_TAGS = frozenset((400, 33560, *range(33628, 33632), 34412, 37706, 65426, 65432))
+
+NO_RESOLUTION = f"{SPELLING}tiff resolution"  # a key of text, if no page has even the one that tifffile would add
 
 _UNITS = {1: "none", 2: "inch", 3: "cm"}
 _LARGEST_LONG = (1 << 32) - 1

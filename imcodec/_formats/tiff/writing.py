@@ -60,18 +60,18 @@ def write(file: BinaryIO, picture: Picture, suffix: str, context: Context) -> No
                 maxworkers=context.threads,
                 **options,
             )
-    _add_tags(file, directories)
+    _add_tags(file, directories, tags.NO_RESOLUTION in picture.metadata.text)
 
 
-def _add_tags(file: BinaryIO, directories: Iterable[ifd.Directory]) -> None:
+def _add_tags(file: BinaryIO, directories: Iterable[ifd.Directory], no_resolution: bool) -> None:
     """Replace directories by longer ones at the end of the file, since tifffile writes neither EXIF nor raw values."""
     header = ifd.DirectoryReader(file)
     layout, offset, link = header.layout, header.first_offset, header.layout.offset.size
     for directory in directories:
         reader = ifd.DirectoryReader(file)
         stored, _, following = reader.read(offset)
-        if directory:
-            if directory.keys() & tags.RESOLUTION_TAGS:
+        if directory or no_resolution:
+            if no_resolution or directory.keys() & tags.RESOLUTION_TAGS:
                 stored = tags.without_unit_resolution(stored, layout.order)
             stored |= directory
             for start, end in reader.pieces:  # or the old directory would be bytes that no tag accounts for

@@ -3,12 +3,15 @@
 import io
 import struct
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import imcodec
-from tests.formats.support import convert, read, through
+from imcodec._formats import ifd
+from tests.formats.support import convert, pillow_bytes, read, through
 from tests.formats.tiff.support import opened, pages_bytes, tiff_bytes
 from tests.support import assert_same, make_image
 
@@ -132,3 +135,43 @@ def test_the_label_of_an_ome_slide_is_named():
     stored, notes = convert(data, ".imc")
     assert "labels or pyramid levels (30x10)" in notes
     assert_same(opened(convert(stored, ".tif")[0]).asarray(), IMAGE)
+
+
+def overwritten(data, **values):
+    with tifffile.TiffFile(buffer := io.BytesIO(data), mode="r+b") as tiff:
+        for name, value in values.items():
+            tiff.pages[0].tags[name].overwrite(value)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("no_data", [np.int16(32767), np.finfo(np.float32).min])
+def test_no_data_may_be_the_end_of_its_type(no_data):
+    tag = (42113, "s", 0, repr(no_data.item()))
+    data = tiff_bytes(np.ones((4, 5), no_data.dtype), compression="zlib", rowsperstrip=2, extratags=[tag])
+    page = opened(data).pages[0]
+    data = overwritten(data, StripOffsets=(page.dataoffsets[0], 0), StripByteCounts=(page.databytecounts[0], 0))
+    assert read(data).array()[:, 0].tolist() == [1, 1, no_data, no_data]
+
+
+def test_a_count_of_bytes_beyond_whole_samples_is_harmless():
+    assert archived(overwritten(tiff_bytes(IMAGE), StripByteCounts=1 << 20)) == ""
+
+
+def test_the_mask_of_lerc_is_nan():
+    image = np.where(IMAGE % 3, IMAGE, np.nan).astype(np.float32)
+    strips = (imagecodecs.lerc_encode(np.nan_to_num(rows), masks=~np.isnan(rows)) for rows in np.split(image, 2))
+    data = tiff_bytes(strips, shape=image.shape, dtype=image.dtype, compression="lerc", rowsperstrip=16)
+    np.testing.assert_array_equal(read(data).array(), image)
+
+
+def test_a_directory_that_was_written_anew_as_by_libtiff_is_no_loss():
+    data = tiff_bytes(IMAGE, metadata=None)
+    tags = ifd.DirectoryReader(io.BytesIO(data)).read(8).tags | {305: ifd.Entry(ifd.ASCII, b"another program\0")}
+    moved = data[:4] + struct.pack("<I", len(data)) + data[8:] + ifd.pack_directory(tags, ifd.Layout("<"), len(data))
+    assert archived(moved) == ""
+
+
+def test_pages_without_a_resolution_gain_none():
+    data = pillow_bytes(image := Image.fromarray(IMAGE), "TIFF", save_all=True, append_images=[image])
+    for file in (data, through(data, ".imc", ".tif")):
+        assert ["XResolution" in page.tags for page in opened(file).pages] == [False, False]

@@ -24,7 +24,7 @@ def test_every_type_and_shape_survives(dtype, shape):
     image = noise % 2 == 1 if dtype == "bool" else noise.astype(dtype)
     data, notes = convert(npy_bytes(image), ".tif")
     np.testing.assert_array_equal(opened(data).asarray(), image)
-    np.testing.assert_array_equal(read(data).whole(), image)
+    np.testing.assert_array_equal(np.load(io.BytesIO(convert(data, ".npy")[0])), image)
     assert bool(notes) == (dtype == "bool" and shape[2:] not in ((), (3, 1)))
 
 
