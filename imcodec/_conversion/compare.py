@@ -3,7 +3,7 @@
 import numpy as np
 
 from imcodec._formats import planar
-from imcodec._formats.adapting import color_of, look_up, palette_with_alpha
+from imcodec._formats.adapting import color_of, in_rgb, look_up, palette_with_alpha
 from imcodec._formats.metadata_losses import lost_metadata
 from imcodec._formats.picture import Picture
 
@@ -63,8 +63,7 @@ def _as_rgba(samples: np.ndarray, picture: Picture) -> np.ndarray:
         samples = look_up(palette_with_alpha(picture.metadata), samples)
     elif samples.dtype == bool:
         samples = samples * np.uint8(255)
-    if samples.shape[2] < 3:
-        samples = samples[..., [0, 0, *range(samples.shape[2])]]
+    samples = in_rgb(samples)
     return np.pad(samples, ((0, 0), (0, 0), (0, 4 - samples.shape[2])), constant_values=255)
 
 

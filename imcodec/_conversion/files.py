@@ -2,13 +2,14 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 import imcodec
 from imcodec._conversion.compare import losses, lost_dimensions, sample_difference
+from imcodec._conversion.progress import Meter
 from imcodec._core.errors import Error, InputError, UnsupportedError
 from imcodec._formats import registry, stacks, text_keys
 from imcodec._formats.adapting import apply_palette, with_depth
@@ -51,48 +52,12 @@ class Request:
         return ((self.options.get("near", 0) + 1) << self.options.get("point_transform", 0)) - 1
 
 
-class _Meter:
-    """Turns the progress of each frame of each pass over a picture into that of the whole conversion.
-
-    Attributes:
-        gathering: Whether frames are read ahead, so that `progress` is that of all since it was last complete.
-    """
-
-    def __init__(self, report: Callable[[int, int], object] | None) -> None:
-        self._report = report
-        self._done = self._passed = 0  # frames; those that have been passed may still be gathered
-        self.total, self.gathering = 1, False
-
-    def progress(self, done: int, total: int) -> None:
-        if self._report is not None:
-            self._report(self._done * total + (self._passed + 1 - self._done) * done, self.total * total)
-        if self.gathering and done == total:
-            self._done = self._passed + 1
-
-    def counting(self, picture: Picture) -> Picture:
-        """The picture, with each frame counted as done when the next one is asked for."""
-
-        def read(frames: range) -> Iterator[np.ndarray]:
-            for number, frame in enumerate(picture.read(frames)):
-                if number:
-                    self.advance()
-                yield frame
-
-        return picture.replace(read=read)
-
-    def advance(self) -> None:
-        self._passed += 1
-        if not self.gathering:
-            self._done = self._passed
-        self.progress(0, 1)
-
-
 class Conversion:
     """A source that is ready to be written. Making one raises if the target's format can't hold its samples."""
 
     def __init__(self, source: BinaryIO, request: Request, context: Context) -> None:
         self._request, self._writer = request, registry.module(request.format)
-        self._meter = _Meter(context.progress)
+        self._meter = Meter(context.progress)
         self._context = dataclasses.replace(context, progress=self._meter.progress)
         self._source_format = registry.identify(source)
         if request.axes is not None and self._source_format != "npy":

@@ -30,11 +30,14 @@ def palette_with_alpha(metadata: Metadata) -> np.ndarray:
     return palette
 
 
+def in_rgb(colors: np.ndarray) -> np.ndarray:
+    """Grey or RGB colours, whose channels are the last axis, as RGB with any alpha that they have."""
+    return colors if colors.shape[-1] >= 3 else colors[..., [0, 0, *range(colors.shape[-1])]]
+
+
 def rgb_palette(metadata: Metadata) -> np.ndarray:
     """A grey or RGB palette as RGB, with alpha only if some colour needs it."""
-    palette = palette_with_alpha(metadata)
-    if palette.shape[1] < 3:
-        palette = palette[:, [0, 0, *range(palette.shape[1])]]
+    palette = in_rgb(palette_with_alpha(metadata))
     return palette[:, :3] if (palette[:, 3:] == np.iinfo(palette.dtype).max).all() else palette
 
 

@@ -11,7 +11,8 @@ from PIL import Image, ImageFile, ImageSequence, PngImagePlugin
 
 import imcodec
 import imcodec.pillow
-from imcodec._formats.via_pillow.images import from_pillow, to_pillow
+from imcodec._formats.via_pillow.from_images import from_pillow
+from imcodec._formats.via_pillow.to_images import to_pillow
 from tests.support import SHARED, assert_same, make_image, needs_shared, run_python
 
 FORMATS = ["JPEG-LS", "IMC"]

@@ -74,7 +74,7 @@ def find_npy(file: BinaryIO) -> Iterator[Samples]:
 
 
 def find_pnm(file: BinaryIO) -> Iterator[Samples]:
-    from imcodec._formats.pnm import binary_rasters
+    from imcodec._formats.pnm.headers import binary_rasters
 
     for offset, (height, width, channels), dtype in binary_rasters(file):
         yield contiguous(offset, np.dtype(dtype), (height, width), channels)

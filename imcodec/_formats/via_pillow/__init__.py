@@ -18,8 +18,9 @@ from imcodec._formats.adapting import require_one_frame, require_unsigned
 from imcodec._formats.picture import PACK_HINT, Context, Picture, library_errors, one_frame
 from imcodec._formats.text_keys import DURATIONS
 from imcodec._formats.via_pillow import omissions
-from imcodec._formats.via_pillow.images import from_pillow, to_pillow
+from imcodec._formats.via_pillow.from_images import from_pillow
 from imcodec._formats.via_pillow.refusals import refusal
+from imcodec._formats.via_pillow.to_images import to_pillow
 
 _NOT_RASTERS = ("BUFR", "EPS", "GRIB", "HDF5", "MPEG", "PDF", "WMF")
 _READ_ELSEWHERE = ("FITS", "IMC", "JPEG", "JPEG-LS", "JPEG2000", "PNG", "TIFF")

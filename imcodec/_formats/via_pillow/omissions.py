@@ -11,7 +11,7 @@ from PIL import Image
 
 from imcodec._core.metadata import Metadata
 from imcodec._formats.picture import Picture, one_frame, trailing_bytes
-from imcodec._formats.via_pillow.images import INFO_KEYS
+from imcodec._formats.via_pillow.to_images import INFO_KEYS
 
 _QOI_COLORSPACE, _GIF_BACKGROUND, _WEBP_BACKGROUND = "qoi:colorspace", "gif:background", "webp:background"
 

@@ -12,15 +12,8 @@ from imcodec._api.reading import read_group
 from imcodec._api.sniffing import IMC_MAGIC, is_jpeg_ls
 from imcodec._core.atomic import atomic_write
 from imcodec._core.samples import full_bits
-from imcodec._formats.via_pillow.images import (
-    INFO_KEYS,
-    edits,
-    pillow_info,
-    pillow_mode,
-    pillow_palette,
-    raw_pixels,
-    text_of,
-)
+from imcodec._formats.via_pillow.from_images import edits, text_of
+from imcodec._formats.via_pillow.to_images import INFO_KEYS, pillow_info, pillow_mode, pillow_palette, raw_pixels
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 

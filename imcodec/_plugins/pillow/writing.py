@@ -14,7 +14,8 @@ from PIL import Image, ImageSequence
 import imcodec
 from imcodec._api.writing import METHODS
 from imcodec._core import checks
-from imcodec._formats.via_pillow.images import INFO_KEYS, from_pillow, integer_type
+from imcodec._formats.via_pillow.from_images import from_pillow, integer_type
+from imcodec._formats.via_pillow.to_images import INFO_KEYS
 from imcodec._plugins.pillow import spiff
 from imcodec._plugins.pillow.errors import as_os_errors
 

@@ -3,10 +3,8 @@
 Samples are never scaled. In PBM one is black, so its bits are inverted, as Netpbm does: true is white.
 """
 
-import dataclasses
 import io
 import re
-from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
@@ -15,6 +13,7 @@ from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.metadata import COLOR_CHANNELS, Metadata
 from imcodec._formats.adapting import apply_palette, color_of, require_channels, require_unsigned, without_default_color
 from imcodec._formats.picture import Context, Picture, one_frame, shape_of, trailing_bytes, unsigned_type
+from imcodec._formats.pnm.headers import SPACE, Header, next_magic, read_header
 from imcodec._formats.text_keys import MIN_IS_WHITE, PHOTOMETRIC, SPELLING
 
 _CHANNELS = {".pbm": (1,), ".pgm": (1,), ".ppm": (3,), ".pnm": (1, 3)}
@@ -23,37 +22,24 @@ _COLORS = {name: color for color, name in _TUPLE_TYPES.items()} | {b"BLACKANDWHI
 _TUPLE_TYPE = "pam:TUPLTYPE"  # the key of text for one that no colour stands for
 _NO_TUPLE_TYPE = f"{SPELLING}pnm:TUPLTYPE"
 _UNSPACED = f"{SPELLING}pnm:unspaced"  # the numbers of the comments that have no space after their "#"
-_SPACE = b" \t\n\v\f\r"
 _COMMENT = re.compile(rb"#[^\r\n]*")
-_MAX_DIGITS = 18
 _BLOCK = 1 << 16
-
-
-@dataclasses.dataclass
-class _Header:
-    kind: int  # the digit after "P"
-    width: int = 0
-    height: int = 0
-    channels: int = 0
-    maxval: int = 0
-    tuple_type: bytes = b""
-    comments: list[bytes] = dataclasses.field(default_factory=list)  # all that follows each "#"
 
 
 def read(file: BinaryIO, context: Context) -> list[Picture]:
     end = file.seek(0, io.SEEK_END)
     file.seek(0)
     pictures: list[Picture] = []
-    while magic := _next_magic(file):
+    while magic := next_magic(file):
         if not re.fullmatch(rb"P[1-7]", magic):
             file.seek(-len(magic), io.SEEK_CUR)
             lost = trailing_bytes(file.read())
             return [picture.losing(*lost) for picture in pictures]
-        header = _pam_header(file) if magic == b"P7" else _pnm_header(file, int(magic[1:]))
+        header = read_header(file, magic)
         if not (header.width and header.height and header.channels and 1 <= header.maxval <= 65535):
             raise CorruptError("a PNM header needs a width, a height and a depth above 0, and a maxval of 1 to 65535")
         start = file.tell()
-        size = _text_size(file, header.comments) if header.kind <= 3 else _binary_size(header)
+        size = _text_size(file, header.comments) if header.kind <= 3 else header.binary_size
         if 4 <= header.kind <= 6 and start + size + 1 == end:
             file.seek(start - 1)
             start += file.read(2) == b"\r\n"  # from Windows: by rule the LF is a sample, but then one is left over
@@ -62,81 +48,6 @@ def read(file: BinaryIO, context: Context) -> list[Picture]:
         pictures.append(_picture(file, header, start, size))
         file.seek(start + size)
     return pictures
-
-
-def binary_rasters(file: BinaryIO) -> Iterator[tuple[int, tuple[int, int, int], str]]:
-    """The offset, shape and type of each image's samples, for as long as they are whole bytes."""
-    while (magic := _next_magic(file)) in (b"P5", b"P6", b"P7"):
-        header = _pam_header(file) if magic == b"P7" else _pnm_header(file, int(magic[1:]))
-        end = file.tell() + _binary_size(header)
-        yield file.tell(), (header.height, header.width, header.channels), "u1" if header.maxval < 256 else ">u2"
-        file.seek(end)
-
-
-def _next_magic(file: BinaryIO) -> bytes:
-    while (byte := file.read(1)) and byte in _SPACE:
-        pass
-    return byte + file.read(1)
-
-
-def _header_byte(file: BinaryIO) -> bytes:
-    if not (byte := file.read(1)):
-        raise TruncatedError("the PNM file is cut short within its header")
-    return byte
-
-
-def _integer(digits: bytes) -> int:
-    if not digits.isdigit() or len(digits) > _MAX_DIGITS:
-        raise CorruptError(f"a PNM header has {digits.decode('latin-1')!r} where a number belongs")
-    return int(digits)
-
-
-def _pnm_header(file: BinaryIO, kind: int) -> _Header:
-    header = _Header(kind, channels=3 if kind in (3, 6) else 1)
-
-    def number() -> int:
-        """The next number, and the one space or comment that ends it."""
-        digits = b""
-        while len(digits) <= _MAX_DIGITS:
-            byte = _header_byte(file)
-            if byte == b"#":
-                comment = bytearray()
-                while (byte := _header_byte(file)) not in b"\r\n":
-                    comment += byte
-                header.comments.append(bytes(comment))
-            if byte not in _SPACE:
-                digits += byte
-            elif digits:
-                break
-        return _integer(digits)
-
-    header.width, header.height = number(), number()
-    header.maxval = 1 if kind in (1, 4) else number()
-    return header
-
-
-def _pam_header(file: BinaryIO) -> _Header:
-    header = _Header(7)
-    fields = {b"WIDTH": "width", b"HEIGHT": "height", b"DEPTH": "channels", b"MAXVAL": "maxval"}
-    while line := file.readline():
-        key, *values = line.split() or [b""]
-        if key == b"ENDHDR":
-            return header
-        if key.startswith(b"#"):
-            header.comments.append(line.lstrip()[1:].rstrip(b"\r\n"))
-        elif key == b"TUPLTYPE":
-            header.tuple_type = b" ".join((header.tuple_type, *values)).strip()
-        elif key in fields:
-            setattr(header, fields[key], _integer(b" ".join(values)))
-        elif key:
-            raise CorruptError(f"a PAM header has the unknown field {key[:20].decode('latin-1')!r}")
-    raise TruncatedError("the PAM file is cut short within its header")
-
-
-def _binary_size(header: _Header) -> int:
-    if header.kind == 4:
-        return header.height * -(-header.width // 8)
-    return header.height * header.width * header.channels * (1 if header.maxval < 256 else 2)
 
 
 def _text_size(file: BinaryIO, comments: list[bytes]) -> int:
@@ -151,9 +62,9 @@ def _text_size(file: BinaryIO, comments: list[bytes]) -> int:
     return size
 
 
-def _text_samples(text: bytes, header: _Header) -> np.ndarray:
+def _text_samples(text: bytes, header: Header) -> np.ndarray:
     text = _COMMENT.sub(b" ", text)
-    digits = text.translate(None, _SPACE)
+    digits = text.translate(None, SPACE)
     if digits and not digits.isdigit():
         raise CorruptError("the PNM file has something other than numbers among its samples")
     if header.kind == 1 or not digits:  # PBM needs no spaces between its digits
@@ -167,7 +78,7 @@ def _text_samples(text: bytes, header: _Header) -> np.ndarray:
     return samples
 
 
-def _picture(file: BinaryIO, header: _Header, start: int, size: int) -> Picture:
+def _picture(file: BinaryIO, header: Header, start: int, size: int) -> Picture:
     bits = header.maxval.bit_length()
     bitmap = header.kind in (1, 4)
     dtype = np.dtype(bool) if bitmap or (bits == 1 and header.tuple_type == b"BLACKANDWHITE") else unsigned_type(bits)
@@ -220,8 +131,7 @@ def adapt(picture: Picture, suffix: str) -> Picture:
     if suffix == ".pbm" and picture.bits > 1:
         raise UnsupportedError(f"PBM cannot hold samples of {picture.bits} bits; use .pgm")
     if _is_bitmap(picture, suffix) and picture.metadata.text.get(PHOTOMETRIC) == MIN_IS_WHITE:  # as PBM itself is
-        text = {key: value for key, value in picture.metadata.text.items() if key != PHOTOMETRIC}
-        picture = picture.mapped(np.logical_not, dtype=np.dtype(bool)).with_metadata(text=text)
+        picture = picture.mapped(np.logical_not, dtype=np.dtype(bool)).with_text({PHOTOMETRIC: None})
     return picture
 
 
