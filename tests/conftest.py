@@ -1,6 +1,11 @@
+import ctypes
 import os
 
 import pytest
+
+if os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):  # for the processes that tests start
+    _paths = os.path.join(os.path.dirname(__file__), "wine"), os.environ.get("PYTHONPATH")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
 
 
 @pytest.hookimpl(wrapper=True)

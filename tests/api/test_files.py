@@ -100,7 +100,7 @@ imcodec.imwrite("a.imc", numpy.eye(9, dtype="u1"), progress=lambda *counts: os.k
 
 
 def test_bytes_paths(tmp_path):
-    path = os.fsencode(tmp_path) + b"/\xff.imc"
+    path = os.fsencode(tmp_path) + (b"/\xff.imc" if sys.platform == "linux" else "/\xff.imc".encode())
     imcodec.imwrite(path, IMAGE)
     assert_same(imcodec.imread(path), IMAGE)
     (entry,) = os.scandir(os.fsencode(tmp_path))

@@ -73,7 +73,7 @@ def test_the_text_has_the_histogram_and_every_rate(cli, image_file):
 )
 @pytest.mark.filterwarnings("error")
 def test_any_image_can_be_plotted(cli, image_file, tmp_path, image):
-    path = image_file(image, "$\\frac$ 画.npy")
+    path = image_file(image, "$a^^b$ 画.npy")
     done = cli("analyze", path, "--plot", tmp_path / "plot.PNG")
     assert (done.status, done.messages) == (0, [])
     with Image.open(tmp_path / "plot.PNG") as plot:

@@ -1,7 +1,11 @@
 """The zarr codecs, alone and under Dask."""
 
+import configparser
+import importlib.metadata
 import json
+import os
 import pickle
+import tomllib
 
 import numcodecs
 import numpy as np
@@ -11,7 +15,7 @@ import zarr.codecs.numcodecs as filters
 
 import imcodec
 from imcodec.zarr import Zarr2Codec, Zarr3Codec
-from tests.support import assert_same, make_image, run_python
+from tests.support import ROOT, assert_same, make_image, run_python
 
 both_formats = pytest.mark.parametrize("zarr_format", [2, 3])
 ignoring_numcodecs = pytest.mark.filterwarnings("ignore:Numcodecs codecs are not in")
@@ -251,7 +255,16 @@ import sys, zarr
 assert "imcodec" not in sys.modules
 print(*(zarr.open_array(path)[...].tobytes().hex() for path in sys.argv[1:]))
 """
-    assert run_python(code, tmp_path / "2", tmp_path / "3").split() == [data.tobytes().hex()] * 2
+    path = [os.environ.get("PYTHONPATH", "")]
+    if not list(importlib.metadata.distributions(name="imcodec")):  # a bare checkout: do as installing would
+        groups = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["entry-points"]
+        (record := tmp_path / "imcodec-0.dist-info").mkdir()
+        with open(record / "entry_points.txt", "w") as file:
+            (parser := configparser.ConfigParser()).read_dict(groups)
+            parser.write(file)
+        path.append(str(tmp_path))
+    printed = run_python(code, tmp_path / "2", tmp_path / "3", PYTHONPATH=os.pathsep.join(path))
+    assert printed.split() == [data.tobytes().hex()] * 2
 
 
 def test_a_dask_cluster_writes_and_reads(tmp_path):
