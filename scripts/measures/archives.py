@@ -3,6 +3,7 @@
 import contextlib
 import filecmp
 import functools
+import importlib.util
 import io
 import lzma
 import subprocess
@@ -24,6 +25,7 @@ from measures.report import Report, best_times
 _SIZE_TARGETS = {
     "CT, DICOM": 0.7,
     "MR, DICOM": 0.7,
+    "fMRI, DICOM": 0.7,
     "Microscopy, TIFF": 0.7,
     "NIfTI": 0.9,
     "FITS": 0.92,
@@ -74,6 +76,8 @@ def _tomoz_size(tree: Path) -> int:
 
 
 def archives(options: Namespace, report: Report) -> None:
+    if not (has_tomoz := importlib.util.find_spec("tomoz") is not None):
+        print("\nThe comparison with tomoz is left out; pip install tomoz to get it.")
     rows = []
     for name, write in archive_trees.TREES.items():
         with _new_tree() as tree:
@@ -83,7 +87,7 @@ def archives(options: Namespace, report: Report) -> None:
             dense, fast = _packed_size(tree, "dense"), _packed_size(tree, "fast")
             pack = functools.partial(imcodec.pack, tree, tree.with_name("timed.imz"), method="fast", force=True)
             times = [seconds / xz_seconds for seconds in best_times([lambda p=pack: p(threads=1), pack], 2)]
-            over_tomoz = dense / _tomoz_size(tree) if "DICOM" in name else None
+            over_tomoz = dense / _tomoz_size(tree) if "DICOM" in name and has_tomoz else None
         ratios = (xz / original, dense / xz, fast / xz, over_tomoz, *times)
         rows.append((name, f"{original / 1e6:.1f}", *("" if ratio is None else f"{ratio:.3f}" for ratio in ratios)))
         if name in _SIZE_TARGETS:

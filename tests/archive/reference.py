@@ -1,19 +1,21 @@
 """A reader of .imz archives, written from docs/imz.md."""
 
+import functools
 import hashlib
 import json
 import lzma
+import operator
 import zipfile
 import zlib
 
 import imcodec
 
 
-def _samples_as_bytes(data, part):
+def _samples_as_bytes(data, bundle):
     array = imcodec.decode(data)
-    array = array.astype(array.dtype.newbyteorder(">" if part.get("big_endian") else "<"))
+    array = array.astype(array.dtype.newbyteorder(">" if bundle.get("big_endian") else "<"))
     rows, columns, channels = array.shape[-3:]
-    height, width = part.get("tile", (rows, columns))
+    height, width = bundle.get("tile", (rows, columns))
     return b"".join(
         frame[top : top + height, left : left + width].tobytes()
         for frame in array.reshape(-1, rows, columns, channels)
@@ -22,16 +24,23 @@ def _samples_as_bytes(data, part):
     )
 
 
-def _parts(members, group, parts):
+def _bundles(members, group, bundles):
     stream = lzma.decompress(members[f"{group:05}.xz"]) if f"{group:05}.xz" in members else b""
-    for number, part in enumerate(parts):
+    for number, bundle in enumerate(bundles):
         if (name := f"{group:05}-{number}.imc") in members:
-            yield _samples_as_bytes(members[name], part)
+            yield _samples_as_bytes(members[name], bundle)
         elif (name := f"{group:05}-{number}.bin") in members:
             yield members[name]
         else:
-            yield stream[: part["size"]]
-            stream = stream[part["size"] :]
+            yield stream[: bundle["size"]]
+            stream = stream[bundle["size"] :]
+
+
+def _check_parity(manifest, member):
+    length, block = int.from_bytes(member[:8], "little"), len(member) - 8
+    assert length == len(manifest) <= 64 * block
+    blocks = [int.from_bytes(manifest[start : start + block], "little") for start in range(0, length, block)]
+    assert functools.reduce(operator.xor, blocks) == int.from_bytes(member[8:], "little")
 
 
 def read(path):
@@ -39,12 +48,13 @@ def read(path):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
         assert int(archive.comment, 16) == zlib.crc32(path.read_bytes()[:-8])
+    _check_parity(members["imcodec-manifest"], members["imcodec-manifest-parity"])
     first, _, rest = members["imcodec-manifest"].partition(b"\n")
     assert first.decode() == f"imz 1 {hashlib.sha256(rest).hexdigest()}"
     groups, entries, content = [], {}, None
     for record in map(json.loads, lzma.decompress(rest).splitlines()):
         if "group" in record:
-            groups.append(list(_parts(members, len(groups), record["group"])))
+            groups.append(list(_bundles(members, len(groups), record["group"])))
             continue
         if "file" in record:
             content = b"".join(groups[g][p][offset : offset + length] for g, p, offset, length in record["pieces"])
