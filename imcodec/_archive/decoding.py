@@ -43,6 +43,8 @@ def decode_group(
             try:
                 decoded[number] = _decode_samples(data, bundles[number], span, threads, run)
             except Error as error:
+                if error is run.stop:
+                    raise
                 members.damage[f"the member {name} does not decode: {error}"] = None
                 decoded[number] = _salvage_samples(data, bundles[number], threads, run)
             continue

@@ -62,6 +62,8 @@ class Destination:
         ) as file:
             yield file
         self._record(path, entry)
+        if mode != entry.mode:
+            warnings.warn(f"{entry.name} has mode {mode:o}, without the special bits of {entry.mode:o}", stacklevel=1)
 
     def make_link(self, entry: Entry) -> None:
         path, target = self.check_free(entry), names.native(entry.target)

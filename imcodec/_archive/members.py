@@ -1,6 +1,7 @@
 """The ZIP file around an archive's members, and how to find them when it is damaged."""
 
 import contextlib
+import functools
 import io
 import re
 import struct
@@ -46,14 +47,19 @@ def writing_members(file: BinaryIO) -> Iterator[Callable[[str, bytes | memoryvie
         archive.comment = bytes(_CHECKSUM_BYTES)
         yield write
     end = file.seek(-_CHECKSUM_BYTES, io.SEEK_END)
-    file.write(_checksum(file, end, lambda size: None))
+    file.write(_checksum(functools.partial(_read_at, file), end, lambda size: None))
 
 
-def _checksum(file: BinaryIO, end: int, tick: Callable[[int], object]) -> bytes:
+def _read_at(file: BinaryIO, start: int, size: int) -> bytes:
+    file.seek(start)
+    return file.read(size)
+
+
+def _checksum(read: Callable[[int, int], bytes], end: int, tick: Callable[[int], object]) -> bytes:
     """The CRC-32 of a file up to `end`, where it is left, as hexadecimal digits."""
-    crc = file.seek(0)
+    crc = 0
     for start in range(0, end, _BLOCK):
-        crc = zlib.crc32(block := file.read(min(_BLOCK, end - start)), crc)
+        crc = zlib.crc32(block := read(start, min(_BLOCK, end - start)), crc)
         tick(len(block))
     return b"%08x" % crc
 
@@ -92,7 +98,7 @@ class Members:
                 continue
             if zlib.crc32(data := self._read(location.start, location.size)) == location.crc:
                 return data
-        if not data and listed is not None and listed.size > MAX_MEMBER_BYTES:
+        if name == MANIFEST and not data and listed is not None and listed.size > MAX_MEMBER_BYTES:
             raise LimitError(f"the member {name} is over the limit of {MAX_MEMBER_BYTES:,} bytes")
         self.damage[f"the member {name} is {'damaged' if name in self else 'missing'}"] = None
         return data
@@ -103,7 +109,7 @@ class Members:
             end = max(self.size - _CHECKSUM_BYTES, 0)
             stated = self._read(end, _CHECKSUM_BYTES)
             has_comment = not stated.endswith(b"\0\0")  # without one, a ZIP file ends with its length
-            if not self.damage and has_comment and _checksum(self._file, end, tick) != stated:
+            if not self.damage and has_comment and _checksum(self._read, end, tick) != stated:
                 self.damage["the checksum of the whole archive does not match"] = None
 
     def search(self) -> None:
@@ -147,8 +153,15 @@ class Members:
         return name, _Location(position + _HEADER.size + name_length + extra_length, size, crc)
 
     def _read(self, start: int, size: int) -> bytes:
+        """Bytes of the file, with zeros for the sectors that a failing disk no longer gives."""
         if not 0 <= start < self.size:
             return b""
-        with self._lock:
-            self._file.seek(start)
-            return self._file.read(min(size, self.size - start))
+        size = min(size, self.size - start)
+        try:
+            with self._lock:
+                return _read_at(self._file, start, size)
+        except OSError as error:
+            self.damage[f"some of the archive can't be read: {error.strerror}"] = None
+        if size <= _WINDOW:
+            return bytes(size)
+        return self._read(start, size // 2) + self._read(start + size // 2, size - size // 2)

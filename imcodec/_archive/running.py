@@ -29,6 +29,7 @@ class Run:
         self._progress, self._caller, self._lock = progress, threading.get_ident(), threading.Lock()
         self._done = self._stage_end = self._share_of_byte = 0.0
         self._cancelled = False
+        self.stop: BaseException | None = None  # what `progress` has raised
 
     def begin(self, share: float, size: int) -> None:
         """Start a stage that takes a `share` of the whole, and in which `size` bytes will be counted."""
@@ -43,7 +44,11 @@ class Run:
             with self._lock:
                 self._done = min(self._done + size * self._share_of_byte, self._stage_end)
             if threading.get_ident() == self._caller:
-                self._progress(min(int(self._done * self.total), self.total - 1), self.total)
+                try:
+                    self._progress(min(int(self._done * self.total), self.total - 1), self.total)
+                except BaseException as error:
+                    self.stop = error
+                    raise
 
     def counting(self, size: int) -> Progress:
         """A `progress` for a call of the codec, which counts as `size` bytes."""

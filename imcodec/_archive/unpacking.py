@@ -3,6 +3,7 @@
 import contextlib
 import posixpath
 import shutil
+import stat
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import BinaryIO
 
@@ -48,10 +49,10 @@ def unpack(
 def restore_archive(archive: str, folder: str, names: Sequence[str] | None, force: bool, run: Run) -> None:
     with open(archive, "rb") as file:
         reader = Reader(file)
-        is_chosen = (lambda entry: True) if names is None else _chooser(reader.manifest, names)
-        unpacker = _Unpacker(Destination(folder, force))
+        folders, is_chosen = _choose(reader.manifest, names)
+        unpacker = _Unpacker(Destination(folder, force), run)
         try:
-            unpacker.restore(reader, is_chosen, run)
+            unpacker.restore(reader, folders, is_chosen)
         finally:
             unpacker.destination.finish()
     run.finish()
@@ -76,25 +77,33 @@ def _lineage(name: str) -> Iterator[str]:
         name = name.rpartition("/")[0]
 
 
-def _chooser(manifest: Manifest, names: Sequence[str]) -> Callable[[Entry], bool]:
-    """A test for what is named, what lies in a folder that is, and the folders above them."""
+def _choose(manifest: Manifest, names: Sequence[str] | None) -> tuple[list[Entry], Callable[[Entry], bool]]:
+    """The folders to make, and a test for what is named or lies in a folder that is."""
+    if names is None:
+        return manifest.folders, lambda entry: True
     named = {posixpath.normpath(naming.stored(name)) for name in names}
     files = (file for content in manifest.contents for file in content.files)
     if unknown := named.difference(entry.name for some in (manifest.folders, manifest.links, files) for entry in some):
         raise InputError(f"the archive holds nothing named {', '.join(sorted(unknown))}")
+
+    def is_chosen(entry: Entry) -> bool:
+        return not named.isdisjoint(_lineage(entry.name))
+
+    # The folders above stay open to their owner, who may want more of their files later.
     above = {folder for name in named for folder in _lineage(name)}
-    return lambda entry: entry.name in above or not named.isdisjoint(_lineage(entry.name))
+    folders = (folder for folder in manifest.folders if folder.name in above or is_chosen(folder))
+    return [one if is_chosen(one) else one._replace(mode=one.mode | stat.S_IRWXU) for one in folders], is_chosen
 
 
 class _Unpacker:
-    def __init__(self, destination: Destination) -> None:
-        self.destination = destination
+    def __init__(self, destination: Destination, run: Run) -> None:
+        self.destination, self._run = destination, run
         self.lost: dict[str, Exception] = {}
 
-    def restore(self, reader: Reader, is_chosen: Callable[[Entry], bool], run: Run) -> None:
+    def restore(self, reader: Reader, folders: list[Entry], is_chosen: Callable[[Entry], bool]) -> None:
         """Links come last, so that a link to a folder finds it there."""
-        manifest = reader.manifest
-        for folder in filter(is_chosen, manifest.folders):
+        manifest, run = reader.manifest, self._run
+        for folder in folders:
             with self._noting_failure(folder):
                 self.destination.make_folder(folder)
         wanted = {content: self._writable(filter(is_chosen, content.files)) for content in manifest.contents}
@@ -102,7 +111,7 @@ class _Unpacker:
         run.total = max(sum(content.size for content in wanted), 1)
         with reader.restoring(list(wanted), run) as restorer:
             for content, files in wanted.items():
-                self._write(restorer.blocks(content), files, run)
+                self._write(restorer.blocks(content), files)
         for link in filter(is_chosen, manifest.links):
             with self._noting_failure(link):
                 self.destination.make_link(link)
@@ -116,7 +125,7 @@ class _Unpacker:
                 free.append(file)
         return free
 
-    def _write(self, blocks: Iterator[memoryview], files: Sequence[Entry], run: Run) -> None:
+    def _write(self, blocks: Iterator[memoryview], files: Sequence[Entry]) -> None:
         """Restore a content to the first file that can be made, and copy it from there to the others."""
         for number, file in enumerate(files):
             started = False
@@ -129,7 +138,7 @@ class _Unpacker:
                     self.lost |= dict.fromkeys((other.name for other in files[number:]), error)
                     raise
                 for other in files[number + 1 :]:
-                    run.tick()
+                    self._run.tick()
                     with self._noting_failure(other), self.destination.writing(other) as copy:
                         draft.seek(0)
                         shutil.copyfileobj(draft, copy)
@@ -141,4 +150,6 @@ class _Unpacker:
         try:
             yield
         except (Error, OSError) as error:
+            if error is self._run.stop:
+                raise
             self.lost[entry.name] = error.with_traceback(None)  # which would keep a decoded group alive

@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 import pytest
+import tifffile
 
 import imcodec
 from imcodec._archive import finders
@@ -22,6 +23,13 @@ def test_the_samples_of_each_format_are_coded_as_its_image(name, tree, archive, 
     np.testing.assert_array_equal(image.squeeze(), samples)
     imcodec.unpack(archive, out)
     assert files_in(out / "tree") == files_in(tree)
+
+
+def test_the_planes_of_deep_tiles_are_frames(tree, archive):
+    samples = volume(8)[:, :32, :32]
+    tifffile.imwrite(tree / "a.tif", samples, tile=(4, 32, 32), volumetric=True, photometric="minisblack")
+    imcodec.pack(tree, archive, method="fast")
+    np.testing.assert_array_equal(np.squeeze(images_in(archive)), samples)
 
 
 def test_slices_are_joined_by_series_and_place_whatever_their_names(tree, archive):

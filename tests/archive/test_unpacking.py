@@ -1,5 +1,6 @@
 import errno
 import hashlib
+import io
 import os
 import pickle
 import subprocess
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import imcodec
-from imcodec._archive import manifest, names
+from imcodec._archive import manifest, members, names, unpacking
 from imcodec._archive.members import Members
 from tests.archive.trees import (
     MANIFEST,
@@ -75,6 +76,13 @@ def test_names_choose_files_and_whole_folders(archive, out):
     assert set(files_in(out)) == {"a/b/c", "e"}
 
 
+@posix_only
+def test_a_protected_folder_above_a_name_stays_open_for_the_next(archive, out):
+    craft(archive, folder("a") | {"mode": 0o550}, folder("a/b") | {"mode": 0o550}, file("a/c"))
+    imcodec.unpack(archive, out, "a/b")
+    assert [(out / name).stat().st_mode & 0o777 for name in ("a", "a/b")] == [0o750, 0o550]
+
+
 def test_nothing_is_replaced_without_force(archive, out):
     craft(archive, file("a"), {"copy": "b", "mode": 0o644, "time": 0}, file("c"))
     out.mkdir()
@@ -101,6 +109,43 @@ def test_a_lost_member_costs_only_its_group(member, threads, frames, archive, ou
     lost = {f"{3 * int(member[:5]) + number}.npy" for number in range(3)}
     assert set(failure(archive, out, threads=threads).lost) == {f"tree/{name}" for name in lost}
     assert files_in(out / "tree") == {name: data for name, data in frames.items() if name not in lost}
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_unreadable_sector_costs_only_its_group(threads, frames, archive, out, monkeypatch):
+    data = archive.read_bytes()
+    bad = data.index(b"00001-1.imc") + 1000
+
+    class FailingDisk(io.BytesIO):
+        def read(self, size=-1):
+            if self.tell() <= bad < self.tell() + size:
+                raise OSError(errno.EIO, "Input/output error")
+            return super().read(size)
+
+    monkeypatch.setattr(members, "_WINDOW", 128)
+    monkeypatch.setattr(unpacking, "open", lambda *_: FailingDisk(data), raising=False)
+    assert "Input/output error" in failure(archive, out, threads=threads).damage[0]
+    assert files_in(out / "tree") == {name: data for name, data in frames.items() if name[0] not in "345"}
+
+
+def test_a_member_past_the_limit_costs_only_its_files(tree, archive, out, monkeypatch):
+    (tree / "a").write_bytes(noise(9000))
+    imcodec.pack(tree, archive)
+    monkeypatch.setattr(members, "MAX_MEMBER_BYTES", 5000)
+    assert "lost to damage" in str(failure(archive, out))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("kind", [TimeoutError, imcodec.Error])
+def test_no_error_of_progress_is_taken_for_damage(kind, threads, frames, archive, out):
+    errors = [kind("stop")]
+
+    def stop_once(done, total):
+        if done and errors:
+            raise errors.pop()
+
+    with pytest.raises(kind, match=r"^stop$"):
+        imcodec.unpack(archive, out, threads=threads, progress=stop_once)
 
 
 @pytest.mark.usefixtures("small_groups")
@@ -181,7 +226,8 @@ def test_no_link_is_followed(force, tree, archive, out):
 @posix_only
 def test_a_program_does_not_get_the_rights_of_whoever_unpacks_it(archive, out):
     craft(archive, file("a", mode=0o6755))
-    imcodec.unpack(archive, out)
+    with pytest.warns(UserWarning, match="without the special bits of 6755"):
+        imcodec.unpack(archive, out)
     assert (out / "a").stat().st_mode & 0o7777 == 0o755
 
 

@@ -42,13 +42,15 @@ def _pages(tiff: Any) -> Iterator[Any]:
 def _page_samples(page: Any) -> Samples | None:
     try:
         dtype = np.dtype(page.dtype).newbyteorder(page.parent.byteorder)
-        if page.compression != _UNCOMPRESSED or page.bitspersample != 8 * dtype.itemsize or page.tiledepth != 1:
+        if page.compression != _UNCOMPRESSED or page.bitspersample != 8 * dtype.itemsize:
             return None
         planes, depth, height, width, channels = map(int, page.shaped)
         if dtype.kind == "c":
             dtype, channels = np.dtype(f"{page.parent.byteorder}f{dtype.itemsize // 2}"), 2 * channels
         tile, lengths = None, page.databytecounts
-        if page.is_tiled:
+        if page.tiledepth > 1:  # the planes of each tile count as small frames
+            planes, depth, height, width = len(lengths), int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
+        elif page.is_tiled:
             tile = int(page.tilelength), int(page.tilewidth)
             height, width = ceil_divide(height, tile[0]) * tile[0], ceil_divide(width, tile[1]) * tile[1]
         elif page.rowsperstrip > 0:  # the counts may include padding
