@@ -141,6 +141,10 @@ class Planner:
 
 def _slabs(samples: Samples, file: Input) -> Iterator[_Slab]:
     """Cut an array into slabs, as far as the file holds it. Steps that are too large are cut into frames or rows."""
+    pixel = samples.shape[-1] * samples.dtype.itemsize
+    if samples.tile is not None and samples.tile[0] * samples.shape[-2] * pixel > GROUP_BYTES // 2:
+        tiles = samples.size // (math.prod(samples.tile) * pixel)  # even a row of them is too large, so each is a frame
+        samples = samples._replace(shape=(tiles, *samples.tile, samples.shape[-1]), tile=None)
     count, *shape = samples.shape
     shape[:-3] = [length for length in shape[:-3] if length > 1]
     while len(shape) > 2 and math.prod(shape) * samples.dtype.itemsize > GROUP_BYTES // 2:

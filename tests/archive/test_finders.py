@@ -32,6 +32,14 @@ def test_the_planes_of_deep_tiles_are_frames(tree, archive):
     np.testing.assert_array_equal(np.squeeze(images_in(archive)), samples)
 
 
+@pytest.mark.usefixtures("small_groups")
+def test_tiles_are_found_when_a_row_of_them_is_larger_than_a_group(tree, archive):
+    samples = np.hstack(volume(12)[:, :32, :32])
+    tifffile.imwrite(tree / "a.tif", samples, tile=(32, 32))
+    imcodec.pack(tree, archive, method="fast")
+    np.testing.assert_array_equal(np.hstack(np.concatenate(images_in(archive)))[..., 0], samples)
+
+
 def test_slices_are_joined_by_series_and_place_whatever_their_names(tree, archive):
     series = {"1.1": volume(4), "1.2": volume(4, seed=10)}
     for number, name in enumerate("hcafbgde"):

@@ -19,7 +19,8 @@ def find(file: BinaryIO) -> Iterator[Samples]:
 
     # Not as a file of a set, whose other files tifffile would open, nor as a kind whose pages it would load at once.
     with tifffile.TiffFile(file, _multifile=False, is_lsm=False, is_ndpi=False, is_scanimage=False) as tiff:
-        tiff.is_lsm = tiff.pages.first.is_lsm  # so that the faulty tags of its later pages are mended
+        # So that the faulty tags of a Zeiss file's later pages are mended:
+        tiff.is_lsm = tiff.pages.first.is_lsm  # type: ignore[attr-defined]
         stacks = list(_joined(filter(None, map(_page_samples, _pages(tiff)))))
         if stacks:
             with contextlib.suppress(Exception):
