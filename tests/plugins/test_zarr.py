@@ -246,7 +246,19 @@ def test_a_wrong_or_damaged_chunk_is_an_error(tmp_path):
             array[...]
 
 
-def test_found_by_entry_point(tmp_path):
+@pytest.fixture
+def entry_points(tmp_path, monkeypatch):
+    """In a checkout that is not installed, declare them to new processes as installing would."""
+    if not list(importlib.metadata.distributions(name="imcodec")):
+        parser = configparser.ConfigParser()
+        parser.read_dict(tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["entry-points"])
+        (record := tmp_path / "imcodec-0.dist-info").mkdir()
+        with open(record / "entry_points.txt", "w") as file:
+            parser.write(file)
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+
+
+def test_found_by_entry_point(tmp_path, entry_points):
     data = volume((4, 9, 7))
     for zarr_format in (2, 3):
         create(tmp_path / str(zarr_format), data, zarr_format, chunks=(2, 5, 7))
@@ -255,19 +267,10 @@ import sys, zarr
 assert "imcodec" not in sys.modules
 print(*(zarr.open_array(path)[...].tobytes().hex() for path in sys.argv[1:]))
 """
-    path = [os.environ.get("PYTHONPATH", "")]
-    if not list(importlib.metadata.distributions(name="imcodec")):  # a bare checkout: do as installing would
-        groups = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["entry-points"]
-        (record := tmp_path / "imcodec-0.dist-info").mkdir()
-        with open(record / "entry_points.txt", "w") as file:
-            (parser := configparser.ConfigParser()).read_dict(groups)
-            parser.write(file)
-        path.append(str(tmp_path))
-    printed = run_python(code, tmp_path / "2", tmp_path / "3", PYTHONPATH=os.pathsep.join(path))
-    assert printed.split() == [data.tobytes().hex()] * 2
+    assert run_python(code, tmp_path / "2", tmp_path / "3").split() == [data.tobytes().hex()] * 2
 
 
-def test_a_dask_cluster_writes_and_reads(tmp_path):
+def test_a_dask_cluster_writes_and_reads(tmp_path, entry_points):
     data = volume((8, 40, 30))
     np.save(tmp_path / "source.npy", data)
     code = """
