@@ -190,10 +190,10 @@ def _paired_share(length: int, most: int) -> int:
 
 
 def _divisible(share: Callable[[int, int], int], length: int, most: int) -> int:
-    """A share of many frames as an even number, so that they can be laid out in two rows."""
+    """`share`, but for many frames an even number of tiles, each of an even number that can lie in two rows."""
     if most < 64:
         return share(length, most)
-    frames = share(length, most - most % 2)
+    frames = _paired_share(length, most - most % 2)
     return min(frames + frames % 2, length)
 
 
