@@ -25,9 +25,10 @@ def as_path(given: Any) -> str | None:
     """A path of any kind as text, or None for what is no path."""
     if not isinstance(given, str | bytes | os.PathLike):
         return None
-    if "\0" in (path := os.fsdecode(given)):
+    path = os.fspath(given)
+    if b"\0" in path if isinstance(path, bytes) else "\0" in path:  # before decoding, which can fail on Windows
         raise InputError("a path can't hold a zero byte; encode and decode work with the bytes of a file")
-    return path
+    return os.fsdecode(path)
 
 
 def in_memory(data: Any) -> Source:

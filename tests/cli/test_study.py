@@ -1,5 +1,7 @@
 """A tree of DICOM files comes out whole, under the same names."""
 
+import gc
+import warnings
 from pathlib import Path
 
 import pydicom
@@ -16,6 +18,14 @@ COPIED = {
     "dose.dcm": sample("rtdose"),
     "READ.ME": b"!",
 }
+
+
+@pytest.fixture(autouse=True)
+def collected():
+    """A FileSet warns of its temporary folder when it is collected, which must not fall into a later test."""
+    yield
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()
 
 
 @pytest.fixture
