@@ -5,6 +5,7 @@ from and for, so a file that is stale, foreign, renamed or damaged is the same a
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import time
@@ -33,7 +34,12 @@ class Identity(NamedTuple):
         return f"{self.kernel}-{self.checksum(b'').hex()[:16]}.kernel"
 
     def checksum(self, code: bytes) -> bytes:
-        return hashlib.sha256(repr((SYSTEM, *self)).encode() + code).digest()
+        return hashlib.sha256(_spelled_out(self) + code).digest()
+
+
+@functools.cache  # numpy is slow to spell out a record's type
+def _spelled_out(identity: Identity) -> bytes:
+    return repr((SYSTEM, *identity)).encode()
 
 
 def read(folder: str, identity: Identity) -> bytes | None:
