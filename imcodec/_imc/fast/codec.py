@@ -9,14 +9,10 @@ from imcodec._core.errors import CorruptError
 from imcodec._imc.fast.decoder import SLACK, Stream, decode_samples
 from imcodec._imc.fast.encoder import RESERVE, Counts, write_part
 from imcodec._imc.fast.header import Sections, read_header
-from imcodec._imc.fast.history import start_histories
-from imcodec._imc.fast.least_squares import fit_predictors
+from imcodec._imc.fast.modelling import model_part
 from imcodec._imc.fast.rans import choose_state_count
-from imcodec._imc.fast.sampling import gather_points
-from imcodec._imc.fast.skipping import find_skipped
-from imcodec._imc.fast.table_selection import choose_tables
 from imcodec._imc.fast.tables import fixed_tables
-from imcodec._imc.fast.tokens import FIRST_TOKEN, find_tokens
+from imcodec._imc.fast.tokens import FIRST_TOKEN
 from imcodec._imc.fast.wavefront import LANES, MAX_CHANNELS, MAX_COLUMNS, MAX_ROWS
 from imcodec._imc.fast.workspace import Workspace, workspaces
 from imcodec._imc.methods import Tick
@@ -59,12 +55,9 @@ def _encode_part(part: np.ndarray, depth: int, data: np.ndarray, work: Workspace
     if len(data) < part.size + RESERVE:
         return -1
     header = work.header(part.shape, depth)
-    find_skipped(part, header.skipped, header.predictors)
-    fit_predictors(work.fit, gather_points(part, header.skipped, work.fit.points), depth, header.predictors)
-    start_histories(work.histories, header.predictors)
     work.reserve_lists(*part.shape)
-    token_end, runs = find_tokens(part, header, work.histories, work.batch, work.lists)
-    size = choose_tables(work.lists, token_end, header, fixed_tables(), work.selection)
+    scratch = (work.fit, work.histories, work.batch, work.lists)
+    token_end, runs, size = model_part(part, header, *scratch, fixed_tables(), work.selection)
     counts = Counts(token_end, runs, choose_state_count(token_end - FIRST_TOKEN, size))
     return write_part(data, header, work.lists, counts, work.selection.chosen, work.escapes)
 
@@ -89,7 +82,6 @@ def _decode_part(data: np.ndarray, offset: int, part: np.ndarray, depth: int, wo
     sections = Sections._make(read_header(data, offset, header))
     if not 0 < sections.symbols <= len(data) - SLACK:
         raise CorruptError("its coded samples have an invalid header")
-    start_histories(work.histories, header.predictors)
     stream = Stream(data, header, sections, fixed_tables(), work.pending)
     if (offset := decode_samples(stream, part, work.histories, work.batch)) < 0:
         raise CorruptError("its coded samples do not fill their bytes exactly")

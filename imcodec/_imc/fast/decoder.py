@@ -27,7 +27,7 @@ from imcodec._core.jit.vector import (
 from imcodec._imc.fast import model, wavefront
 from imcodec._imc.fast.bits import next_number, read_number, reader_position, start_reading
 from imcodec._imc.fast.header import MAX_HEADER_BYTES, Header, Sections
-from imcodec._imc.fast.history import Histories, Line, finish_line, locate, remember, span_of
+from imcodec._imc.fast.history import Histories, Line, finish_line, locate, remember, span_of, start_histories
 from imcodec._imc.fast.lane_lists import list_lanes
 from imcodec._imc.fast.model import CLASSES, CONTEXTS
 from imcodec._imc.fast.predictors import CONSTANT, LABELS
@@ -187,6 +187,7 @@ def _reconstruct_line(pending: _Pending, line: Line, groups: int, lines: np.ndar
 def decode_samples(stream: Stream, part: Array3[Sample], histories: Histories, batch: Batch) -> int:
     """Fill a part whose header is read. Returns the index after its last byte, or -1 if it is corrupt."""
     (height, width, channels), header, sections = part.shape, stream.header, stream.sections
+    start_histories(histories, header.predictors)
     runs = read_number(stream.data, sections.runs, sections.run_order)
     rans, next_escape = (sections.symbols, 0), sections.escapes
     for channel in range(channels):

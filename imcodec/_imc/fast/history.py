@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import ArrayOf
 from imcodec._core.jit.intrinsics import get, put
 from imcodec._core.jit.vector import Vector, load, reinterpret, splat, store, where
@@ -96,7 +96,7 @@ def _doubled(number: int) -> int:
     return (number & 0xFFFF) * 0x10001
 
 
-@kernel
+@subroutine
 def start_histories(histories: Histories, predictors: Predictors) -> None:
     """Before the first step, every value is that of the first sample, and there is no activity or error."""
     for channel in range(len(predictors)):

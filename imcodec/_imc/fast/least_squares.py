@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel, subroutine
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array1, Array3
 from imcodec._core.jit.intrinsics import count_ones, get, put
 from imcodec._core.jit.vector import Vector, convert, load, mask_bits, reinterpret, splat, store, total, where
@@ -238,7 +238,7 @@ def _choose_mode(fit: Fit, count: int, channel: int, depth: int, predictor: Pred
     return best
 
 
-@kernel
+@subroutine
 def fit_predictors(fit: Fit, count: int, depth: int, predictors: Predictors) -> None:
     """Fill in the predictors, but for their first samples and the mode CONSTANT."""
     # A second filter slows coding. A grey image has no other channel to gain from, so it takes all that it can get.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array1, Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import load, mask_bits, prefetch
@@ -53,7 +53,7 @@ def _near_a_change(part: np.ndarray, point: int, row: int, column: int) -> tuple
     return min(row + (point >> 2 & 1), height - 1), min(max(column, 4), width - 2)
 
 
-@kernel
+@subroutine
 def gather_points(part: Const3[Sample], skipped: Array2[np.uint8], points: Array1[np.int16]) -> int:
     """Note some coded pixels with their neighbours. Returns how many: a multiple of LANES."""
     height, width, channels = part.shape

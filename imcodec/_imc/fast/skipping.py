@@ -6,7 +6,7 @@ in batch g, so its block j belongs to batch g + j. In block 0, the first pixel o
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel, subroutine
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import Vector, lane_numbers, load, mask_bits, splat, store, where
@@ -93,7 +93,7 @@ def _varying_channels(part: np.ndarray) -> int:
     return varying
 
 
-@kernel
+@subroutine
 def find_skipped(part: Const3[Sample], skipped: Array2[np.uint8], predictors: Predictors) -> None:
     """Note each channel's first sample and whether its mode is CONSTANT, and fill the map.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array1
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
 from imcodec._core.jit.vector import (
@@ -118,7 +118,7 @@ def _close_stretch(prices: np.ndarray, lowest: np.float32, choices: np.ndarray, 
         put(choices, context, choice)
 
 
-@kernel
+@subroutine
 def choose_tables(lists: Lists, end: int, header: Header, tables: Tables, selection: Selection) -> float:
     """Fill the header's choices and the chosen tables. Returns about how many bytes the tokens up to `end` will take.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imcodec._core.jit import inline, kernel
+from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array1, Const3, Sample
 from imcodec._core.jit.intrinsics import put, trailing_zeros
 from imcodec._core.jit.vector import Vector, convert, load, mask_bits, minimum, splat, store
@@ -67,7 +67,7 @@ def _list_group(line: Line, row: int, lines: np.ndarray, depth: int, lists: List
     return _Progress(_append(lists.tokens, end, tokens, span), run_count, run)
 
 
-@kernel
+@subroutine
 def find_tokens(
     part: Const3[Sample], header: Header, histories: Histories, batch: Batch, lists: Lists
 ) -> tuple[int, int]:
