@@ -15,9 +15,12 @@ from imcodec._core.jit.arrays import ArrayOf
 from imcodec._core.jit.compiler import entry, scalars, vectors
 from imcodec._core.jit.loader import ENTRY_SYMBOL
 from imcodec._core.jit.signatures import Kind, Signature, TupleOf
-from imcodec._core.jit.targets import Target
+from imcodec._core.jit.targets import IS_X86_64, Target
 
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean, type(None): numba.none}
+
+# LLVM tunes the x86-64 levels for their oldest CPUs. Its detours for those cost JPEG-LS a twentieth on newer ones.
+_TUNING = "-slow-3ops-lea,-false-deps-lzcnt-tzcnt,-false-deps-popcnt,+fast-lzcnt" if IS_X86_64 else ""
 
 
 def check_enabled() -> None:
@@ -93,7 +96,8 @@ def _object_file(kernel_text: str, entry_text: str, target: Target) -> bytes:
     placement = {"reloc": "pic", "codemodel": "small"} if linker.LINKS_ITSELF else {}
     elf = "-elf" if linker.LINKS_ITSELF and sys.platform == "win32" else ""
     architecture = binding.Target.from_triple(binding.get_process_triple() + elf)
-    machine = architecture.create_target_machine(target.cpu, target.features, opt=3, jit=True, **placement)
+    features = target.features or _TUNING
+    machine = architecture.create_target_machine(target.cpu, features, opt=3, jit=True, **placement)
 
     module = binding.parse_assembly(kernel_text)
     module.link_in(binding.parse_assembly(entry_text))
