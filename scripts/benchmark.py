@@ -1,6 +1,7 @@
 """Measure imcodec beside its peers, and print the tables of docs/benchmarks.md.
 
-Needs the `eval` extra. Run nothing else meanwhile. The exit status is 1 if a target is missed.
+Needs the `all` extra; pcodec, blosc2 and tomoz are rivals if installed.
+Run nothing else meanwhile. The exit status is 1 if a target is missed.
 """
 
 import argparse

@@ -24,10 +24,11 @@ logging.getLogger("tifffile").addFilter(_intercept)
 
 
 @contextlib.contextmanager
-def tifffile_errors(*, forgiving: bool = False) -> Iterator[None]:
+def tifffile_errors(*, forgiving: bool = False, compression: str | None = None) -> Iterator[None]:
     """Name a missing codec, and raise the errors that tifffile only logs before it goes on without some data.
 
-    With `forgiving`, those pass, since the caller checks for itself what is missing.
+    With `forgiving`, those pass, since the caller checks for itself what is missing. A failure to decode samples of
+    some `compression` names it, since tifffile also fails on a few valid kinds.
     """
     _reading.errors = errors = list[str]()
     try:
@@ -39,6 +40,9 @@ def tifffile_errors(*, forgiving: bool = False) -> Iterator[None]:
             raise UnsupportedError(f"{cause}; install the extra with: pip install 'imcodec[tiff]'") from None
         if isinstance(cause, NotImplementedError) or "not supported" in str(cause):
             raise UnsupportedError(f"this kind of TIFF cannot be read: {cause}") from None
+        if compression and cause:
+            problem = f"its {compression} data are damaged, or of a kind that tifffile can't decode"
+            raise CorruptError(f"{problem}: {cause}") from cause
         raise
     finally:
         _reading.errors = None

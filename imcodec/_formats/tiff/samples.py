@@ -91,7 +91,8 @@ def _notes(page: Any) -> Iterator[str]:
 
 def _decode(page: Any, context: Context) -> np.ndarray:
     key = page.keyframe
-    with tifffile_errors():
+    is_plain = key.compression == tifffile.COMPRESSION.NONE
+    with tifffile_errors(compression=None if is_plain else getattr(key.compression, "name", None)):
         if not any(page.dataoffsets):  # tifffile would read a single absent strip from the file's header
             return np.full(key.shaped, key.nodata, key.dtype)
         if key.is_tiled:

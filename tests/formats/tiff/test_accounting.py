@@ -164,6 +164,12 @@ def test_the_mask_of_lerc_is_nan():
     np.testing.assert_array_equal(read(data).array(), image)
 
 
+def test_samples_that_do_not_decode_name_their_compression():
+    data = tiff_bytes(iter([b"no deflate"]), shape=IMAGE.shape, dtype=IMAGE.dtype, compression="zlib")
+    with pytest.raises(imcodec.CorruptError, match="DEFLATE data are damaged, or of a kind"):
+        read(data).array()
+
+
 def test_a_directory_that_was_written_anew_as_by_libtiff_is_no_loss():
     data = tiff_bytes(IMAGE, metadata=None)
     tags = ifd.DirectoryReader(io.BytesIO(data)).read(8).tags | {305: ifd.Entry(ifd.ASCII, b"another program\0")}
