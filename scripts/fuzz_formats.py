@@ -6,7 +6,6 @@ a few thousand rounds.
 """
 
 import argparse
-import collections
 import faulthandler
 import io
 import random
@@ -31,7 +30,7 @@ from imcodec._formats.picture import Context
 from tests.formats.dicom.support import sample, transcode
 from tests.formats.support import convert, npy_bytes, pillow_bytes, png_bytes, png_chunks, png_from_chunks
 from tests.formats.tiff.test_layouts import random_file
-from tests.fuzzing import mutate_bytes
+from tests.fuzzing import mutate_bytes, run_rounds
 from tests.plugins.datasets import KINDS, file_of, make_dataset
 from tests.support import make_image
 
@@ -256,14 +255,10 @@ def main() -> None:
                 outcome(data, suffix)
     cap_memory()
     for name, files in valid.items():
-        counts = collections.Counter[str]()
-        for number in range(options.rounds):
-            try:
-                counts[run_round(name, files, random.Random(f"{options.seed} {number}"), options.keep)] += 1
-            except Exception as error:
-                error.add_note(f"in round {number} of seed {options.seed} for {name}")
-                raise
-        print(f"{name}:", ", ".join(f"{result}: {count}" for result, count in counts.most_common()))
+        print(f"{name}:", end=" ", flush=True)  # first, so that a failure shows its format
+        print(
+            run_rounds(lambda _, rng, n=name, f=files: run_round(n, f, rng, options.keep), options.rounds, options.seed)
+        )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ samples fit its header. The tests run a few thousand rounds.
 """
 
 import argparse
-import collections
 import itertools
 import math
 import os
@@ -24,7 +23,7 @@ from imcodec._core.samples import SAMPLE_TYPES, value_range
 from imcodec._imc.header import Header
 from imcodec._imc.layout.arrangement import Arrangement
 from imcodec._imc.records import HELD_MARKER, pack_record
-from tests.fuzzing import mutate_bytes
+from tests.fuzzing import mutate_bytes, run_rounds
 from tests.imc.building import encode_tiled, put_together, take_apart
 from tests.imc.layout.cases import CASES as STACK_CASES
 from tests.imc.regions.cases import CASES as REGION_CASES
@@ -108,14 +107,8 @@ def main() -> None:
     parser.add_argument("--method", choices=("fast", "dense"), action="append")
     options = parser.parse_args()
     warnings.simplefilter("ignore", imcodec.StreamWarning)
-    files, counts = valid_files(options.method or ["fast", "dense"]), collections.Counter[str]()
-    for number in range(options.rounds):
-        try:
-            counts[outcome(mutate(files, random.Random(f"{options.seed} {number}")), number % 8 == 0)] += 1
-        except Exception as error:
-            error.add_note(f"in round {number} of seed {options.seed}")
-            raise
-    print(", ".join(f"{name}: {count}" for name, count in counts.most_common()))
+    files = valid_files(options.method or ["fast", "dense"])
+    print(run_rounds(lambda number, rng: outcome(mutate(files, rng), number % 8 == 0), options.rounds, options.seed))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ folder. The tests run a few hundred rounds.
 """
 
 import argparse
-import collections
 import copy
 import os
 import random
@@ -21,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import imcodec
 from tests.archive.trees import files_in, members_of, noise, rebuilt, records_of, write_format
-from tests.fuzzing import mutate_bytes
+from tests.fuzzing import mutate_bytes, run_rounds
 
 VALUES = [None, True, -1, 0, 1, 2, 16, 0o777, 1 << 26, 1 << 63, 1 << 90, 1.5, [], {}, [0, 0], [[0, 0, 0, 1]]]
 NAMES = ["", ".", "..", "../a", "..\\a", "tree", "tree/link/a", "tree/noise/a", "nul", "\ud800", "\udc80", "a" * 300]
@@ -109,16 +108,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    counts = collections.Counter[str]()
     with tempfile.TemporaryDirectory() as folder:
         archive, originals = valid_archive(Path(folder))
-        for number in range(options.rounds):
-            try:
-                counts[outcome(archive, originals, random.Random(f"{options.seed} {number}"))] += 1
-            except Exception as error:
-                error.add_note(f"in round {number} of seed {options.seed}")
-                raise
-    print(", ".join(f"{name}: {count}" for name, count in counts.most_common()))
+        print(run_rounds(lambda _, rng: outcome(archive, originals, rng), options.rounds, options.seed))
 
 
 if __name__ == "__main__":

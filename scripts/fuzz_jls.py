@@ -6,7 +6,6 @@ without delay. The tests run a few thousand rounds.
 """
 
 import argparse
-import collections
 import os
 import random
 import re
@@ -23,7 +22,7 @@ import numpy as np
 
 import imcodec
 from imcodec._core import compiling
-from tests.fuzzing import mutate_bytes
+from tests.fuzzing import mutate_bytes, run_rounds
 from tests.support import CONTENTS, SHARED, make_image
 
 SIZES = [(1, 1), (1, 90), (70, 1), (13, 21), (37, 45), (3, 1100), (2, 40_000)]
@@ -148,21 +147,18 @@ def main() -> None:
     files += [path.read_bytes() for path in sorted(SHARED.glob("streams/*/*.jls"))]
     files = [data for data in files if len(data) < 10_000 or rng.random() < 0.1]
     warnings.simplefilter("ignore", imcodec.StreamWarning)
-    counts, compiled = collections.Counter[str](), list[bool]()
+    compiled = list[bool]()
     compiling.listeners.append(lambda: compiled.append(True))
-    for number in range(options.rounds):
-        rng = random.Random(f"{options.seed} {number}")
-        try:
-            data, start = mutate(files, rng), time.process_time()
-            counts[outcome(data, rng)] += 1
-            if time.process_time() - start > MAX_SECONDS and not compiled:
-                raise AssertionError(f"{len(data)} bytes took {time.process_time() - start:.1f} s")
-        except Exception as error:
-            error.add_note(f"in round {number} of seed {options.seed}")
-            raise
-        finally:
-            compiled.clear()
-    print(", ".join(f"{name}: {count}" for name, count in counts.most_common()))
+
+    def play(_: int, rng: random.Random) -> str:
+        compiled.clear()
+        data, start = mutate(files, rng), time.process_time()
+        result = outcome(data, rng)
+        if time.process_time() - start > MAX_SECONDS and not compiled:
+            raise AssertionError(f"{len(data)} bytes took {time.process_time() - start:.1f} s")
+        return result
+
+    print(run_rounds(play, options.rounds, options.seed))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,20 @@
 """What the fuzzers in scripts/ share."""
 
+import collections
 import random
+from collections.abc import Callable
+
+
+def run_rounds(play: Callable[[int, random.Random], str], rounds: int, seed: int) -> str:
+    """Play each round with its number and a generator of its own, and say how often each outcome came."""
+    counts = collections.Counter[str]()
+    for number in range(rounds):
+        try:
+            counts[play(number, random.Random(f"{seed} {number}"))] += 1
+        except Exception as error:
+            error.add_note(f"in round {number} of seed {seed}")
+            raise
+    return ", ".join(f"{name}: {count}" for name, count in counts.most_common())
 
 
 def mutate_bytes(data: bytes, rng: random.Random) -> bytes:
