@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from tqdm import tqdm
 
 from imcodec._evaluation.chart import HEIGHT, WIDTH, Point, chart
@@ -33,6 +34,15 @@ def load_sets(folder: Path) -> Sets:
     folders = sorted(path for path in folder.glob("*") if path.is_dir())
     sets = {path.name: {file.name: load(file).samples for file in image_files([path])} for path in folders}
     return {name: images for name, images in sets.items() if images}
+
+
+def load_arrays(folder: Path) -> dict[str, tuple[np.ndarray, str]]:
+    """The array and the axes of each TIFF file in a folder, by its name."""
+    arrays = {}
+    for path in sorted(folder.glob("*.tif")):
+        with tifffile.TiffFile(path) as file:
+            arrays[path.stem] = file.asarray(), file.series[0].axes.lower()
+    return arrays
 
 
 def largest_image(sets: Sets) -> np.ndarray:

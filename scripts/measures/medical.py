@@ -8,6 +8,7 @@ import numpy as np
 import tifffile
 
 import imcodec
+from measures.corpus import load_arrays
 from measures.report import Report, best_times
 
 _FEW_LEVELS = 526
@@ -21,10 +22,9 @@ def _unsigned(image: np.ndarray) -> np.ndarray:
 def _images(options: Namespace) -> dict[str, np.ndarray]:
     """The medical set, the middle slice of each stack, and the first slice of CT with few distinct values."""
     images = dict(options.sets.get("medical", {}))
-    for path in sorted((options.data / "stacks").glob("*.tif")):
-        stack = tifffile.imread(path)
+    for name, (stack, _) in load_arrays(options.data / "stacks").items():
         if stack.ndim == 3 and min(stack.shape[1:]) >= _LEAST_SIDE:
-            images[f"{path.stem}, one slice"] = _unsigned(stack[len(stack) // 2])
+            images[f"{name}, one slice"] = _unsigned(stack[len(stack) // 2])
     deep = (image for name, image in images.items() if name.startswith("ct"))
     if (image := next(deep, None)) is not None:
         levels = image.astype(np.int64) * (_FEW_LEVELS - 1) // image.max()

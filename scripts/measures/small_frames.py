@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import imcodec
+from measures.corpus import load_arrays
 from measures.report import Report, best_times
 
 _FRAMES = 60  # from each stack
@@ -17,9 +18,8 @@ _TARGETS = {(30, 40): 0.8, (64, 64): 1.0, (128, 128): 1.0}  # the least ratio of
 
 def compare(options: Namespace, report: Report) -> None:
     import imagecodecs
-    import tifffile
 
-    stacks = [tifffile.imread(path) for path in sorted((options.data / "stacks").glob("*.tif"))]
+    stacks = [stack for stack, _ in load_arrays(options.data / "stacks").values()]
     rows = []
     for (height, width), target in _TARGETS.items():
         ratios = []

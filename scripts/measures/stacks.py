@@ -12,12 +12,12 @@ from unittest import mock
 
 import imagecodecs
 import numpy as np
-import tifffile
 
 import imcodec
 from imcodec._imc import writer
 from imcodec._imc.layout.choice import frames_alone
 from measures.calls import gains
+from measures.corpus import load_arrays
 from measures.report import Report, best_times
 
 _SMALL_FRAME = (30, 40)
@@ -39,10 +39,7 @@ class Stack(NamedTuple):
 
 def _load(options: Namespace) -> dict[str, Stack]:
     """The TIFF files in the folder `stacks`."""
-    stacks = {}
-    for path in sorted((options.data / "stacks").glob("*.tif")):
-        with tifffile.TiffFile(path) as file:
-            stacks[path.stem] = Stack(file.series[0].asarray(), file.series[0].axes)
+    stacks = {name: Stack(*found) for name, found in load_arrays(options.data / "stacks").items()}
     if not stacks:
         raise SystemExit(f"{options.data / 'stacks'} has no TIFF files")
     return stacks

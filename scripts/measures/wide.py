@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import imcodec
+from measures.corpus import load_arrays
 from measures.report import Report, best_times
 from measures.wide_kinds import Made, made_images
 
@@ -33,7 +34,7 @@ def compare(options: Namespace, report: Report) -> None:
     if not all(map(importlib.util.find_spec, ("pcodec", "blosc2"))):
         print("\nWide samples are left out, for want of their rivals: pip install pcodec blosc2")
         return
-    images = {**_real_images(options), **made_images()}
+    images = {**load_arrays(options.data / "wide"), **made_images()}
     results = {name: _measure_all(image, axes, options.repeats) for name, (image, axes) in images.items()}
     coders = ("fast", "dense", "pcodec", "blosc2", "JPEG XL 7")
 
@@ -63,16 +64,6 @@ def compare(options: Namespace, report: Report) -> None:
     rows = [(coder, speed(coder, 1), speed(coder, 2)) for coder in coders]
     report.table("Wide samples: speed on one thread", ("Codec", "Encode, MS/s", "Decode, MS/s"), rows)
     _against_16_bits({name: made for name, made in images.items() if made[0].itemsize == 4}, options.repeats, report)
-
-
-def _real_images(options: Namespace) -> Made:
-    import tifffile
-
-    images = {}
-    for path in sorted((options.data / "wide").glob("*.tif")):
-        with tifffile.TiffFile(path) as file:
-            images[path.stem] = (file.asarray(), file.series[0].axes.lower())
-    return images
 
 
 def _ours(image: np.ndarray, axes: str, method: str) -> Coder:
