@@ -109,8 +109,8 @@ def _decode_group(
     result = describe_applied(reader.info, _tables(reader, apply_palette))
     frame_shape = result.shape[result.axes.index("y") :]
     room = _MOST_BYTES_AHEAD if max_bytes is None else min(max_bytes, _MOST_BYTES_AHEAD)
-    tile = getattr(reader, "tile_frames", (1,))  # JPEG-LS has no tiles
-    first, window = frame_group(reader.info, tile, frame, room // (math.prod(frame_shape) * result.dtype.itemsize))
+    most = room // (math.prod(frame_shape) * result.dtype.itemsize)
+    first, window = frame_group(reader.info, reader.tile_frames, frame, most)
     selection = Selection(window, (math.prod(map(len, window.frames)), *frame_shape))
     target = _Target(reader, selection, None, apply_palette, max_bytes)
     reader.decode(window, target.stored, Workers(threads))
@@ -128,9 +128,7 @@ def stored_info(file: File, max_bytes: int | None) -> tuple[Info, Tables]:
     """For the converter: the header before any palette or mapping table is applied, with all metadata; and those."""
     with opened(file) as source:
         reader = _reader(source, max_bytes)
-        if hasattr(reader, "all_metadata"):  # JPEG-LS may have segments between and after its scans
-            return dataclasses.replace(reader.info, metadata=reader.all_metadata()), reader.tables
-        return reader.info, reader.tables
+        return dataclasses.replace(reader.info, metadata=reader.all_metadata()), reader.tables
 
 
 def salvage(

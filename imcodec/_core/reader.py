@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from imcodec._core.info import Info
+from imcodec._core.metadata import Metadata
 from imcodec._core.workers import Workers
 
 
@@ -33,6 +34,13 @@ class Reader(Protocol):
     @property
     def tables(self) -> tuple[np.ndarray | None, ...]:
         """Empty, or for each channel None or the `(entries, outputs)` table that its samples index."""
+
+    @property
+    def tile_frames(self) -> tuple[int, ...]:
+        """How many frames are decoded together, along each of their axes."""
+
+    def all_metadata(self) -> Metadata:
+        """That of `info`, and any that lies further on, as JPEG-LS may have between and after its scans."""
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
         """Fill `out` with the stored samples of the window, or raise."""

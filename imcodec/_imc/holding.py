@@ -10,7 +10,7 @@ import numpy as np
 from imcodec._core.errors import CorruptError
 from imcodec._core.source import Source
 from imcodec._imc.header import Header
-from imcodec._imc.layout.grid import Box
+from imcodec._imc.layout.grid import Box, runs_without
 from imcodec._imc.payloads import check_depth
 from imcodec._imc.records import HELD_MARKER, Records, pack_record, unpack_record
 
@@ -28,7 +28,7 @@ def restore_held(source: Source, header: Header, out: np.ndarray, lost: list[Box
             payload = unpack_record(place.number, records.read(place), HELD_MARKER)
             out[place.number] = _unpack_step(payload, header).reshape(out.shape[1:])
             restored.append(place.number)
-    return [(steps, *box[1:]) for box in lost for steps in _without(box[0], restored)]
+    return [(steps, *box[1:]) for box in lost for steps in runs_without(box[0], restored)]
 
 
 def _unpack_step(payload: memoryview, header: Header) -> np.ndarray:
@@ -37,8 +37,3 @@ def _unpack_step(payload: memoryview, header: Header) -> np.ndarray:
     step = np.frombuffer(payload, np.uint8 if header.dtype.kind == "b" else header.dtype.newbyteorder("<"))
     check_depth(step, header.bits)
     return step
-
-
-def _without(steps: range, restored: list[int]) -> list[range]:
-    inside = [number for number in restored if number in steps]
-    return list(filter(None, map(range, [steps.start, *(number + 1 for number in inside)], [*inside, steps.stop])))

@@ -17,7 +17,7 @@ from imcodec._core.source import Source
 from imcodec._core.workers import Workers
 from imcodec._imc.checksum import CHECKSUM_SIZE, is_intact
 from imcodec._imc.header import Header, read_header
-from imcodec._imc.layout.grid import Box, Grid, as_slices, overlap
+from imcodec._imc.layout.grid import Box, Grid, as_slices, overlap, runs_without
 from imcodec._imc.records import Place, Records, unpack_record
 
 _ORDINARY_TILE_BYTES = 32 << 20  # up to this size a tile is working memory, which `max_bytes` doesn't count
@@ -64,7 +64,7 @@ class ImcReader:
                 message = f"{error}; the samples are given as stored, without any palette"
                 warnings.warn(message, StreamWarning, stacklevel=4)
         palette = self.info.metadata.palette
-        self.tile_frames = self._header.tile[:-3]  # how many frames share a tile, along each of their axes
+        self.tile_frames = self._header.tile[:-3]
         self.tables = () if palette is None else (palette,)
 
     def _read_metadata(self) -> Metadata:
@@ -80,6 +80,9 @@ class ImcReader:
         if metadata.palette is not None and (header.shape[-1] != 1 or header.dtype not in (np.uint8, np.uint16)):
             raise CorruptError(f"the file has a palette for {header.shape[-1]} channels of {header.dtype}")
         return metadata
+
+    def all_metadata(self) -> Metadata:
+        return self.info.metadata
 
     def decode(self, window: Window, out: np.ndarray, workers: Workers) -> None:
         if (records := self._indexed) is None:
@@ -112,9 +115,7 @@ class ImcReader:
                 intact.append(item[0])
 
         self._for_each(records, records.search(), decode, workers)
-        intact.sort()
-        gaps = map(range, [0, *(number + 1 for number in intact)], [*intact, grid.tiles])
-        lost = [box for gap in gaps for box in grid.boxes_of(gap)]
+        lost = [box for run in runs_without(range(grid.tiles), sorted(intact)) for box in grid.boxes_of(run)]
         for box in lost:
             out[as_slices(box)] = 0
         if lost and self._header.version > 1:

@@ -29,6 +29,8 @@ _SOS = marker(SOS)
 class JlsReader:
     """An open JPEG-LS file. If it has several scans, making one looks for the headers of all."""
 
+    tile_frames = (1,)
+
     def __init__(self, source: Source, max_bytes: int | None, salvaging: bool = False) -> None:
         self._source, self._max_bytes = source, max_bytes
         self._failure: Error | None = None  # met after the first scan's header, which still describes the file

@@ -17,6 +17,12 @@ def overlap(box: Box, other: Box) -> tuple[slice, ...]:
     return tuple([slice(max(b.start - a.start, 0), b.stop - a.start) for a, b in zip(box, other, strict=True)])
 
 
+def runs_without(whole: range, numbers: list[int]) -> list[range]:
+    """The runs that are left of a range without some numbers, which ascend."""
+    inside = [number for number in numbers if number in whole]
+    return list(filter(None, map(range, [whole.start, *(number + 1 for number in inside)], [*inside, whole.stop])))
+
+
 class Grid:
     """`shape` and `tile` have a length for each axis but that of the samples of a pixel."""
 
