@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from imcodec._archive import names
 from imcodec._archive.manifest import Entry
-from imcodec._core.atomic import atomic_write
+from imcodec._core.atomic import atomic_write, new_draft_path
 from imcodec._core.errors import Error
 from imcodec._core.permissions import set_mode
 from imcodec._core.syncing import sync_together
@@ -69,7 +69,7 @@ class Destination:
         path, target = self.check_free(entry), names.native(entry.target)
         to_folder = os.name == "nt" and _stays_local(target) and os.path.isdir(os.path.join(path, os.pardir, target))
         if os.path.lexists(path):
-            draft = os.path.join(os.path.dirname(path), f".imcodec-{os.urandom(8).hex()}.part")
+            draft = new_draft_path(os.path.dirname(path))
             os.symlink(target, draft, to_folder)
             try:
                 os.replace(draft, path)

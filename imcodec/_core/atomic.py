@@ -15,6 +15,10 @@ _DRAFT_PREFIX, _DRAFT_SUFFIX = ".imcodec-", ".part"
 _RETRY_SECONDS = (0.01, 0.05, 0.2, 0.5)
 
 
+def new_draft_path(folder: str) -> str:
+    return os.path.join(folder, _DRAFT_PREFIX + os.urandom(8).hex() + _DRAFT_SUFFIX)
+
+
 def is_draft(name: str) -> bool:
     """Whether a file's name is that of a draft, which a kill may have left behind."""
     return name.startswith(_DRAFT_PREFIX) and name.endswith(_DRAFT_SUFFIX)
@@ -49,7 +53,7 @@ def atomic_write(
     target = os.path.realpath(path) if follow_links else os.path.abspath(path)
     replacing = not os.path.islink(target) and _check_target(path, protect=overwrite and not force)
     folder = os.path.dirname(target)
-    draft = os.path.join(folder, _DRAFT_PREFIX + os.urandom(8).hex() + _DRAFT_SUFFIX)
+    draft = new_draft_path(folder)
     privacy = permissions.privacy_of(sources)
     private = replacing or privacy is not None or mode is not None  # until it gets its final permissions
     try:

@@ -16,6 +16,7 @@ from pathlib import Path
 from imcodec._core.jit import sources, store, targets
 from imcodec._core.jit.loader import Kernel
 from imcodec._core.jit.targets import Target
+from imcodec._core.workers import available_cores
 
 _USUAL_X86_LEVELS = ("x86-64-v3", "x86-64-v4")
 
@@ -71,7 +72,7 @@ def _compile_all(jobs: list[tuple[str, int]], chosen: list[Target], folder: str)
     for name, number in jobs:
         numbers.setdefault(name, []).append(number)
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(len(numbers), os.cpu_count() or 1, 8), context, _set_up, (chosen,)) as pool:
+    with ProcessPoolExecutor(min(len(numbers), available_cores(), 8), context, _set_up, (chosen,)) as pool:
         for future in [pool.submit(_compile, name, numbers[name], chosen, folder) for name in numbers]:
             future.result()
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from zlib_ng import zlib_ng
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import CorruptError, TruncatedError, UnsupportedError
 from imcodec._core.workers import Progress
 from imcodec._formats.picture import library_errors, unsigned_type
@@ -58,7 +59,7 @@ class Header(NamedTuple):
 
     def row_bytes(self, width: int) -> int:
         """Those of so many pixels."""
-        return -(-width * self.channels * self.depth // 8)
+        return ceil_divide(width * self.channels * self.depth, 8)
 
 
 def decode_rows(header: Header, data: list[bytes]) -> tuple[np.ndarray, list[str]]:

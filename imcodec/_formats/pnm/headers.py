@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import CorruptError, TruncatedError
 
 SPACE = b" \t\n\v\f\r"
@@ -25,7 +26,7 @@ class Header:
     def binary_size(self) -> int:
         """The bytes that the samples take, unless they are ASCII."""
         if self.kind == 4:
-            return self.height * -(-self.width // 8)
+            return self.height * ceil_divide(self.width, 8)
         return self.height * self.width * self.channels * (1 if self.maxval < 256 else 2)
 
 

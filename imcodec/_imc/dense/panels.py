@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.errors import CorruptError
 from imcodec._imc.dense.palette import MAX_COLOURS, find_palette
 from imcodec._imc.dense.streams import decode_stream, encode_stream
@@ -79,7 +80,7 @@ def encode_panel(panel: np.ndarray, bits: int, limit: int, tick: Tick) -> bytes 
 
     height, width, channels = panel.shape
     plans = _plans(panel, bits, limit, idle)
-    rows = max(height // _TRIAL_SHARE, -(-_TRIAL_PIXELS // width))
+    rows = max(height // _TRIAL_SHARE, ceil_divide(_TRIAL_PIXELS, width))
     if len(plans) > 1 and 2 * rows > height:
         coded = _smallest(plans, limit, idle)[1]
         tick(panel.size)

@@ -6,6 +6,7 @@ in batch g, so its block j belongs to batch g + j. In block 0, the first pixel o
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.arrays import Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put, trailing_zeros
@@ -20,7 +21,7 @@ _LANE_CHANNELS = (np.arange(BATCH) % np.arange(1, MAX_CHANNELS + 1)[:, None]).as
 
 def map_shape(height: int, width: int) -> tuple[int, int]:
     """The groups of a part, and the blocks of each."""
-    return -(-height // LANES), -(-(width + 2 * (LANES - 1)) // BATCH)
+    return ceil_divide(height, LANES), ceil_divide(width + 2 * (LANES - 1), BATCH)
 
 
 @inline

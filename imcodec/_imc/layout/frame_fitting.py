@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.jit import inline, kernel, subroutine
 from imcodec._core.jit.arrays import Array1, Array2, Const3, Sample
 from imcodec._core.jit.intrinsics import get, put
@@ -51,7 +52,7 @@ def fit_predictors(frames: np.ndarray, depth: int, grid: tuple[int, int], frame_
     """
     count, height, _, channels = frames.shape
     predictors = np.zeros((count, PREDICTOR_SIZE), np.int32)
-    patches = -(-grid[0] * grid[1] // _PATCH_GROUP) * _PATCH_GROUP
+    patches = ceil_divide(grid[0] * grid[1], _PATCH_GROUP) * _PATCH_GROUP
     if not patches:
         return Fit(predictors, 0.0, 0.0)
     scratch = _Scratch(

@@ -7,6 +7,7 @@ they weigh the samples around it by distance. A few steps of conjugate gradients
 
 import numpy as np
 
+from imcodec._core.division import ceil_divide
 from imcodec._core.jit import inline, subroutine
 from imcodec._core.jit.vector import Vector, join, lane_numbers, load, load_each, splat, store, total, where
 from imcodec._core.memory import aligned_zeros
@@ -39,7 +40,7 @@ _DIAGONAL = np.array([*range(0, _LOWER, LANES + 1), *range(_CORNER, _WEIGHTS, LA
 
 
 def new_predictor(width: int, channels: int) -> np.ndarray:
-    size = _FITS + -(-width // BLOCK) * _FIT
+    size = _FITS + ceil_divide(width, BLOCK) * _FIT
     return aligned_zeros(channels * size, np.float32).reshape(channels, size)
 
 
